@@ -1,0 +1,50 @@
+//! CRAM's block codecs: bytes in, bytes out.
+//!
+//! Every `decode` takes `max_len`, the most bytes the caller will accept, and refuses a stream that declares more
+//! before allocating for it.
+
+/// Why a codec could not decode a stream or encode its input.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The stream ends before its data does.
+    #[error("the compressed stream is cut short")]
+    Truncated,
+    /// The stream breaks the codec's format.
+    #[error("the compressed stream is damaged: {0}")]
+    Corrupt(&'static str),
+    /// The stream holds more than the caller allows.
+    #[error("the compressed stream holds more than the {max_len} bytes expected")]
+    TooLong {
+        /// The caller's limit.
+        max_len: usize,
+    },
+    /// The codec cannot represent this input, or is not in this build.
+    #[error("{0}")]
+    Unsupported(&'static str),
+}
+
+/// How hard an encoder searches, from 1 (fastest) to 9 (smallest).
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Level(u8);
+
+impl Level {
+    /// Level 5.
+    pub const DEFAULT: Self = Self(5);
+
+    /// The level, if it is from 1 to 9.
+    pub const fn new(level: u8) -> Option<Self> {
+        if matches!(level, 1..=9) { Some(Self(level)) } else { None }
+    }
+
+    /// The level as a number.
+    pub const fn get(self) -> u8 {
+        self.0
+    }
+}
+
+impl Default for Level {
+    fn default() -> Self {
+        Self::DEFAULT
+    }
+}

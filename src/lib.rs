@@ -1,0 +1,3 @@
+//! Writes and reads CRAM 3.0 and 3.1.
+
+pub mod codec;
