@@ -3,6 +3,18 @@
 //! Every `decode` takes `max_len`, the most bytes the caller will accept, and refuses a stream that declares more
 //! before allocating for it.
 
+pub mod bzip2;
+#[allow(dead_code)]
+pub(crate) mod deflate;
+pub mod gzip;
+pub mod lzma;
+#[allow(dead_code)]
+mod pack;
+#[allow(dead_code)]
+mod stripe;
+#[allow(dead_code)]
+mod varint;
+
 /// Why a codec could not decode a stream or encode its input.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
@@ -46,5 +58,18 @@ impl Level {
 impl Default for Level {
     fn default() -> Self {
         Self::DEFAULT
+    }
+}
+
+/// Drains a streaming decompressor, whose format does not declare a length in advance.
+fn read_bounded(decoder: impl std::io::Read, max_len: usize, damaged: &'static str) -> Result<Vec<u8>, Error> {
+    use std::io::{ErrorKind, Read};
+
+    let mut data = Vec::new();
+    match decoder.take((max_len as u64).saturating_add(1)).read_to_end(&mut data) {
+        Ok(len) if len > max_len => Err(Error::TooLong { max_len }),
+        Ok(_) => Ok(data),
+        Err(error) if error.kind() == ErrorKind::UnexpectedEof => Err(Error::Truncated),
+        Err(_) => Err(Error::Corrupt(damaged)),
     }
 }

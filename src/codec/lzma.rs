@@ -1,0 +1,76 @@
+//! LZMA in the xz container (block method 3). Without the `lzma` feature both directions give
+//! [`Error::Unsupported`].
+//!
+//! ```
+//! use cramkit::codec::{Level, lzma};
+//!
+//! # if cfg!(feature = "lzma") {
+//! let stream = lzma::encode(b"ACGTACGTACGT", Level::DEFAULT)?;
+//! assert_eq!(lzma::decode(&stream, 12)?, b"ACGTACGTACGT");
+//! # }
+//! # Ok::<(), cramkit::codec::Error>(())
+//! ```
+
+use super::{Error, Level};
+
+/// Compresses `data` with xz's preset of that level, and a dictionary no larger than the data.
+pub fn encode(data: &[u8], level: Level) -> Result<Vec<u8>, Error> {
+    backend::encode(data, level)
+}
+
+/// Decompresses an xz stream that holds at most `max_len` bytes.
+pub fn decode(src: &[u8], max_len: usize) -> Result<Vec<u8>, Error> {
+    backend::decode(src, max_len)
+}
+
+#[cfg(feature = "lzma")]
+mod backend {
+    use std::io::Read;
+
+    use xz2::bufread::{XzDecoder, XzEncoder};
+    use xz2::stream::{CONCATENATED, Check, Filters, LzmaOptions, Stream};
+
+    use super::{Error, Level};
+    use crate::codec::read_bounded;
+    use crate::codec::varint::stored_len;
+
+    const MIN_DICTIONARY: u32 = 4096;
+
+    /// The presets' dictionaries in MiB, by level. The encoder needs about 11 times as much.
+    const DICTIONARY_MIB: [u32; 9] = [1, 2, 4, 4, 8, 8, 16, 32, 64];
+
+    /// Other writers declare their preset's dictionary however small the data; preset 9 needs 65 MiB.
+    const DECODER_MEMORY: u64 = 80 << 20;
+
+    pub(super) fn encode(data: &[u8], level: Level) -> Result<Vec<u8>, Error> {
+        const FAILED: Error = Error::Unsupported("lzma could not compress the data");
+        let largest = DICTIONARY_MIB[usize::from(level.get() - 1)] << 20;
+        let mut options = LzmaOptions::new_preset(level.get().into()).map_err(|_| FAILED)?;
+        options.dict_size(stored_len(data)?.clamp(MIN_DICTIONARY, largest));
+        let stream = Stream::new_stream_encoder(Filters::new().lzma2(&options), Check::Crc32).map_err(|_| FAILED)?;
+        let mut out = Vec::new();
+        XzEncoder::new_stream(data, stream).read_to_end(&mut out).map_err(|_| FAILED)?;
+        Ok(out)
+    }
+
+    pub(super) fn decode(src: &[u8], max_len: usize) -> Result<Vec<u8>, Error> {
+        let stream = Stream::new_stream_decoder(DECODER_MEMORY, CONCATENATED)
+            .map_err(|_| Error::Unsupported("the lzma decoder could not start"))?;
+        read_bounded(XzDecoder::new_stream(src, stream), max_len, "not valid xz, or its dictionary is over 64 MiB")
+    }
+}
+
+#[cfg(not(feature = "lzma"))]
+mod backend {
+    use super::{Error, Level};
+
+    const ABSENT: Error = Error::Unsupported("this build of cramkit has no lzma: turn on its `lzma` feature");
+
+    pub(super) fn encode(_: &[u8], _: Level) -> Result<Vec<u8>, Error> {
+        Err(ABSENT)
+    }
+
+    pub(super) fn decode(_: &[u8], _: usize) -> Result<Vec<u8>, Error> {
+        Err(ABSENT)
+    }
+}

@@ -1,0 +1,146 @@
+//! The PACK transform of rANS Nx16 and the range coder: 2, 4 or 8 symbols of a small alphabet in each byte.
+
+use super::Error;
+use super::varint::{Cursor, put_uint7};
+
+const MAX_SYMBOLS: usize = 16;
+
+/// An alphabet small enough to pack.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Packing {
+    symbols: [u8; MAX_SYMBOLS],
+    count: usize,
+}
+
+impl Packing {
+    /// The packing for `data`, unless it is empty or has over 16 distinct bytes.
+    pub(crate) fn for_data(data: &[u8]) -> Option<Self> {
+        let mut seen = [false; 256];
+        for chunk in data.chunks(4096) {
+            chunk.iter().for_each(|&byte| seen[usize::from(byte)] = true);
+            if seen.iter().map(|&seen| u16::from(seen)).sum::<u16>() > MAX_SYMBOLS as u16 {
+                return None;
+            }
+        }
+        Self::for_symbols((0..=255).filter(|&byte| seen[usize::from(byte)]))
+    }
+
+    /// The packing for an alphabet, if it has 1 to 16 symbols.
+    pub(crate) fn for_symbols(alphabet: impl IntoIterator<Item = u8>) -> Option<Self> {
+        let mut packing = Self { symbols: [0; MAX_SYMBOLS], count: 0 };
+        for symbol in alphabet {
+            *packing.symbols.get_mut(packing.count)? = symbol;
+            packing.count += 1;
+        }
+        (packing.count > 0).then_some(packing)
+    }
+
+    /// Reads the metadata of a stream that unpacks to `len` bytes; gives the packed length too.
+    pub(crate) fn read(src: &mut Cursor<'_>, len: usize) -> Result<(Self, usize), Error> {
+        let count = src.u8()?;
+        let packing = Self::for_symbols(src.take(count.into())?.iter().copied())
+            .ok_or(Error::Corrupt("a packed alphabet must have 1 to 16 symbols"))?;
+        let packed_len = src.uint7()? as usize;
+        if packed_len < packing.packed_len(len) || packed_len > len {
+            return Err(Error::Corrupt("the packed length does not fit the data's"));
+        }
+        Ok((packing, packed_len))
+    }
+
+    /// The bytes that `len` symbols pack into: none, if there is only one symbol.
+    pub(crate) fn packed_len(&self, len: usize) -> usize {
+        match self.count {
+            1 => 0,
+            2 => len.div_ceil(8),
+            3..=4 => len.div_ceil(4),
+            _ => len.div_ceil(2),
+        }
+    }
+
+    /// Appends the metadata for `len` symbols.
+    pub(crate) fn write(&self, len: usize, out: &mut Vec<u8>) {
+        out.push(self.count as u8);
+        out.extend_from_slice(&self.symbols[..self.count]);
+        put_uint7(out, self.packed_len(len) as u32);
+    }
+
+    /// Packs `data`, whose bytes must all be in the alphabet.
+    pub(crate) fn pack(&self, data: &[u8]) -> Vec<u8> {
+        match self.count {
+            1 => Vec::new(),
+            2 => self.pack_by::<8>(data),
+            3..=4 => self.pack_by::<4>(data),
+            _ => self.pack_by::<2>(data),
+        }
+    }
+
+    fn pack_by<const PER_BYTE: usize>(&self, data: &[u8]) -> Vec<u8> {
+        let mut codes = [0u8; 256];
+        for (code, &symbol) in self.symbols[..self.count].iter().enumerate() {
+            codes[usize::from(symbol)] = code as u8;
+        }
+        let join = |group: &[u8]| {
+            let placed = group.iter().enumerate().map(|(i, &symbol)| codes[usize::from(symbol)] << (i * 8 / PER_BYTE));
+            placed.fold(0, |byte, code| byte | code)
+        };
+        let (groups, tail) = data.as_chunks::<PER_BYTE>();
+        let mut packed = Vec::with_capacity(groups.len() + 1);
+        packed.extend(groups.iter().map(|group| join(group)));
+        if !tail.is_empty() {
+            packed.push(join(tail));
+        }
+        packed
+    }
+
+    /// Fills `out` from `packed`, which has the length that [`Self::read`] gave for it.
+    pub(crate) fn unpack(&self, packed: &[u8], out: &mut [u8]) {
+        match self.count {
+            1 => out.fill(self.symbols[0]),
+            2 => self.unpack_by::<8>(packed, out),
+            3..=4 => self.unpack_by::<4>(packed, out),
+            _ => self.unpack_by::<2>(packed, out),
+        }
+    }
+
+    fn unpack_by<const PER_BYTE: usize>(&self, packed: &[u8], out: &mut [u8]) {
+        let bits = 8 / PER_BYTE;
+        let split = |byte: usize| std::array::from_fn(|i| self.symbols[byte >> (i * bits) & ((1 << bits) - 1)]);
+        let table: [[u8; PER_BYTE]; 256] = std::array::from_fn(split);
+        let (groups, tail) = out.as_chunks_mut::<PER_BYTE>();
+        for (group, &byte) in groups.iter_mut().zip(packed) {
+            *group = table[usize::from(byte)];
+        }
+        if let Some(&byte) = packed.get(groups.len()) {
+            tail.copy_from_slice(&table[usize::from(byte)][..tail.len()]);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_alphabet_size_and_tail_round_trips() {
+        for symbols in 1..=16 {
+            for len in symbols..symbols + 20 {
+                let data: Vec<u8> = (0..len).map(|i| (i % symbols * 13) as u8).collect();
+                let packing = Packing::for_data(&data).unwrap();
+                let mut meta = Vec::new();
+                packing.write(len, &mut meta);
+                let packed = packing.pack(&data);
+                let (read, packed_len) = Packing::read(&mut Cursor::new(&meta), len).unwrap();
+                assert_eq!(packed_len, packed.len());
+                let mut out = vec![0; len];
+                read.unpack(&packed, &mut out);
+                assert_eq!(out, data);
+            }
+        }
+    }
+
+    #[test]
+    fn empty_and_wide_alphabets_are_not_packed() {
+        assert!(Packing::for_data(&[]).is_none());
+        assert!(Packing::for_data(&(0..17).collect::<Vec<u8>>()).is_none());
+    }
+}
