@@ -1,5 +1,4 @@
 //! Writes and reads CRAM 3.0 and 3.1.
 
 pub mod codec;
-#[allow(dead_code)]
 mod simd;

@@ -7,12 +7,13 @@ pub mod bzip2;
 #[allow(dead_code)]
 pub(crate) mod deflate;
 pub mod gzip;
+pub(crate) mod histogram;
 pub mod lzma;
-#[allow(dead_code)]
 mod pack;
-#[allow(dead_code)]
+mod rans;
+pub mod rans4x8;
+pub mod rans_nx16;
 mod stripe;
-#[allow(dead_code)]
 mod varint;
 
 /// Why a codec could not decode a stream or encode its input.

@@ -1,7 +1,7 @@
 //! The PACK transform of rANS Nx16 and the range coder: 2, 4 or 8 symbols of a small alphabet in each byte.
 
 use super::Error;
-use super::varint::{Cursor, put_uint7};
+use super::varint::{Cursor, put_uint7, uint7_len};
 
 const MAX_SYMBOLS: usize = 16;
 
@@ -55,6 +55,11 @@ impl Packing {
             3..=4 => len.div_ceil(4),
             _ => len.div_ceil(2),
         }
+    }
+
+    /// The bytes that [`Self::write`] appends.
+    pub(crate) fn metadata_len(&self, len: usize) -> usize {
+        1 + self.count + uint7_len(self.packed_len(len) as u32)
     }
 
     /// Appends the metadata for `len` symbols.

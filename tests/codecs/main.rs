@@ -2,7 +2,8 @@
 
 #[path = "../common/specs.rs"]
 mod specs;
-#[allow(dead_code)]
 mod support;
 
 mod general_purpose;
+mod rans4x8;
+mod rans_nx16;
