@@ -3,17 +3,21 @@
 //! Every `decode` takes `max_len`, the most bytes the caller will accept, and refuses a stream that declares more
 //! before allocating for it.
 
+mod adaptive;
 pub mod bzip2;
 #[allow(dead_code)]
 pub(crate) mod deflate;
+pub mod fqzcomp;
 pub mod gzip;
 pub(crate) mod histogram;
 pub mod lzma;
 mod pack;
+pub mod range;
 mod rans;
 pub mod rans4x8;
 pub mod rans_nx16;
 mod stripe;
+pub mod tokeniser;
 mod varint;
 
 /// Why a codec could not decode a stream or encode its input.

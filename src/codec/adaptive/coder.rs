@@ -1,0 +1,236 @@
+//! The byte-wise range coder of CRAMcodecs section 4, without a branch on the common renormalisation.
+
+use std::hint::select_unpredictable;
+
+use crate::codec::Error;
+
+/// A range below this takes in another byte.
+const BOTTOM: u32 = 1 << 24;
+const PENDING_DIGITS: usize = 1024;
+
+/// Where an [`Encoder`] writes. It is apart so that the encoder's own state can stay in registers.
+pub(crate) struct Sink {
+    /// Bytes not yet in `out`, each with a carry into the byte before it as bit 8.
+    digits: [u16; PENDING_DIGITS],
+    out: Vec<u8>,
+}
+
+impl Sink {
+    /// A sink that appends to `out`.
+    pub(crate) fn new(mut out: Vec<u8>) -> Self {
+        // The coded number is below one, so no carry passes this byte.
+        out.push(0);
+        Self { digits: [0; PENDING_DIGITS], out }
+    }
+
+    pub(crate) fn into_bytes(self) -> Vec<u8> {
+        self.out
+    }
+
+    #[cold]
+    fn flush(&mut self, count: usize) {
+        let start = self.out.len();
+        self.out.resize(start + count, 0);
+        let (earlier, fresh) = self.out.split_at_mut(start);
+        let mut carry = 0;
+        for (byte, &digit) in fresh.iter_mut().zip(&self.digits[..count]).rev() {
+            carry += u32::from(digit);
+            *byte = carry as u8;
+            carry >>= 8;
+        }
+        for byte in earlier.iter_mut().rev() {
+            if carry == 0 {
+                break;
+            }
+            carry += u32::from(*byte);
+            *byte = carry as u8;
+            carry >>= 8;
+        }
+    }
+}
+
+pub(crate) struct Encoder<'a> {
+    low: u64,
+    range: u32,
+    pending: usize,
+    sink: &'a mut Sink,
+}
+
+impl<'a> Encoder<'a> {
+    #[inline(always)]
+    pub(crate) fn new(sink: &'a mut Sink) -> Self {
+        Self { low: 0, range: u32::MAX, pending: 0, sink }
+    }
+
+    /// Codes the symbol that holds `start..start + size` of `total`.
+    #[inline(always)]
+    pub(super) fn encode(&mut self, start: u32, size: u32, total: u16) {
+        let unit = divide(self.range, total);
+        self.low += u64::from(unit * start);
+        self.range = unit * size;
+        if self.range < BOTTOM >> 8 {
+            std::hint::cold_path();
+            self.shift_if(true);
+        }
+        self.shift_if(self.range < BOTTOM);
+    }
+
+    /// [`Self::encode`] for a first symbol that holds most of `total`, and so seldom completes a byte.
+    #[inline(always)]
+    pub(super) fn encode_likely(&mut self, size: u32, total: u16) {
+        self.range = divide(self.range, total) * size;
+        while self.range < BOTTOM {
+            std::hint::cold_path();
+            self.shift_if(true);
+        }
+    }
+
+    #[inline(always)]
+    fn shift_if(&mut self, shift: bool) {
+        if self.pending >= PENDING_DIGITS {
+            self.sink.flush(self.pending);
+            self.pending = 0;
+        }
+        self.sink.digits[self.pending] = (self.low >> 24) as u16;
+        self.pending += usize::from(shift);
+        self.low = select_unpredictable(shift, u64::from((self.low as u32) << 8), self.low);
+        self.range = select_unpredictable(shift, self.range << 8, self.range);
+    }
+
+    #[inline(always)]
+    pub(crate) fn finish(mut self) {
+        for _ in 0..4 {
+            self.shift_if(true);
+        }
+        self.sink.flush(self.pending);
+    }
+}
+
+/// `range / total`, exactly. The slow part depends on `total` alone, so it overlaps the symbols before.
+///
+/// The reciprocal is too high by about 2^-40 of itself: more than any rounding, so never too low, and too little to
+/// lift a quotient of a 32-bit number to the next integer.
+#[inline(always)]
+fn divide(range: u32, total: u16) -> u32 {
+    const ONE_AND_A_LITTLE: f64 = 1.0 + 1.0 / (1u64 << 40) as f64;
+    let bits = (ONE_AND_A_LITTLE / f64::from(total)).to_bits();
+    let mantissa = bits << 11 | 1 << 63;
+    let reciprocal = mantissa >> (1023 - (bits >> 52));
+    ((u128::from(u64::from(range) << 1) * u128::from(reciprocal)) >> 64) as u32
+}
+
+/// Reads zeros past the end of its input and carries on after damage: callers [`check`](Self::check) at intervals.
+pub(crate) struct Decoder<'a> {
+    code: u32,
+    range: u32,
+    read: usize,
+    src: &'a [u8],
+}
+
+/// Set in `Decoder::read` to record damage without a field of its own in the hot loops.
+const DAMAGED: usize = 1 << (usize::BITS - 1);
+
+impl<'a> Decoder<'a> {
+    #[inline(always)]
+    pub(crate) fn new(src: &'a [u8]) -> Result<Self, Error> {
+        let &[_, code @ ..] = src.first_chunk::<5>().ok_or(Error::Truncated)?;
+        Ok(Self { code: u32::from_be_bytes(code), range: u32::MAX, read: 5, src })
+    }
+
+    /// Whether every symbol so far came from the input.
+    #[inline(always)]
+    pub(crate) fn check(&self) -> Result<(), Error> {
+        if self.read <= self.src.len() {
+            Ok(())
+        } else if self.read < DAMAGED {
+            Err(Error::Truncated)
+        } else {
+            Err(Error::Corrupt("the range coder's number belongs to no symbol"))
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn mark_damaged(&mut self) {
+        self.read |= DAMAGED;
+        self.code = 0;
+    }
+
+    /// The width of one count in `total`.
+    #[inline(always)]
+    pub(super) fn unit(&self, total: u16) -> u32 {
+        divide(self.range, total)
+    }
+
+    #[inline(always)]
+    pub(super) fn code(&self) -> u32 {
+        self.code
+    }
+
+    /// Nearly always the number of counts in `total` above the coded one, and ready before [`Self::unit`] is.
+    #[inline(always)]
+    pub(super) fn guess_counts_above(&self, total: u16) -> u16 {
+        let share = self.range.wrapping_sub(self.code) as f32 / self.range as f32;
+        // Adding 2^16 leaves the whole part in bits 7 to 22.
+        ((share * f32::from(total) + 65536.0).to_bits() >> 7) as u16
+    }
+
+    /// Moves into the `width` of the range that begins at `offset`.
+    #[inline(always)]
+    pub(super) fn narrow(&mut self, offset: u32, width: u32) {
+        self.code -= offset;
+        self.range = width;
+        if self.range < BOTTOM >> 8 {
+            std::hint::cold_path();
+            self.shift_if(true);
+        }
+        self.shift_if(self.range < BOTTOM);
+    }
+
+    /// [`Self::narrow`] for a first symbol that holds most of the range.
+    #[inline(always)]
+    pub(super) fn narrow_likely(&mut self, width: u32) {
+        self.range = width;
+        while self.range < BOTTOM {
+            std::hint::cold_path();
+            self.shift_if(true);
+        }
+    }
+
+    #[inline(always)]
+    fn shift_if(&mut self, shift: bool) {
+        let byte = self.src.get(self.read).copied().unwrap_or_else(|| {
+            std::hint::cold_path();
+            0
+        });
+        self.read += usize::from(shift);
+        self.code = select_unpredictable(shift, self.code << 8 | u32::from(byte), self.code);
+        self.range = select_unpredictable(shift, self.range << 8, self.range);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn division_is_exact_on_both_sides_of_a_multiple() {
+        for total in 1..=u16::MAX {
+            for near in [BOTTOM, 0x1234_5678, 1 << 31, u32::MAX] {
+                let multiple = near - near % u32::from(total);
+                for range in [multiple - 1, multiple, near] {
+                    assert_eq!(divide(range, total), range / u32::from(total), "{range} / {total}");
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn a_carry_runs_back_into_flushed_bytes() {
+        let mut sink = Sink::new(vec![9]);
+        sink.digits[..3].copy_from_slice(&[0x12, 0xff, 0xff]);
+        sink.flush(3);
+        sink.digits[..2].copy_from_slice(&[0xff, 0x105]);
+        sink.flush(2);
+        assert_eq!(sink.into_bytes(), [9, 0, 0x13, 0, 0, 0, 5]);
+    }
+}

@@ -1,0 +1,64 @@
+//! Turns the symbols of a record, one by one, into the context of the next.
+
+use super::params::{DELTAS, POSITIONS, ParamSet};
+
+/// A parameter set as look-up tables, each entry already shifted to its place in the context.
+pub(super) struct Tables {
+    history: [u16; 256],
+    position: [u16; POSITIONS],
+    delta: [u16; DELTAS],
+    history_factor: u16,
+    history_mask: u16,
+    selector_factor: u16,
+    first_context: u16,
+}
+
+impl Tables {
+    pub(super) fn new(set: &ParamSet) -> Self {
+        let entry = |table: &Option<Vec<u16>>, index: usize| table.as_ref().map(|table| table[index]);
+        Self {
+            history: std::array::from_fn(|i| entry(&set.quality_table, i).unwrap_or(i as u16) << set.history_shift),
+            position: std::array::from_fn(|i| entry(&set.position_table, i).unwrap_or(0) << set.position_shift),
+            delta: std::array::from_fn(|i| entry(&set.delta_table, i).unwrap_or(0) << set.delta_shift),
+            history_factor: 1 << set.history_step,
+            history_mask: ((1 << set.history_bits) - 1) << set.history_shift,
+            selector_factor: set.selector_shift.map_or(0, |shift| 1 << shift),
+            first_context: set.first_context,
+        }
+    }
+
+    /// The state at the start of a record of `len` symbols, and the context of its first.
+    #[inline(always)]
+    pub(super) fn start(&self, len: usize, selector: u8) -> (Walk<'_>, u16) {
+        let base = self.selector_factor.wrapping_mul(selector.into());
+        (Walk { tables: self, base, remaining: len, history: 0, changes: 0, previous: 0 }, self.first_context)
+    }
+}
+
+/// The state within a record.
+pub(super) struct Walk<'a> {
+    tables: &'a Tables,
+    /// The selector's part. The specification adds the first context too, but htslib does not.
+    base: u16,
+    remaining: usize,
+    history: u16,
+    changes: usize,
+    previous: u8,
+}
+
+impl Walk<'_> {
+    /// The context of the symbol after `symbol`.
+    #[inline(always)]
+    pub(super) fn next(&mut self, symbol: u8) -> u16 {
+        let tables = self.tables;
+        let place = (self.base)
+            .wrapping_add(tables.position[self.remaining.min(POSITIONS - 1)])
+            .wrapping_add(tables.delta[self.changes.min(DELTAS - 1)]);
+        self.remaining -= 1;
+        self.changes += usize::from(symbol != self.previous);
+        self.previous = symbol;
+        self.history =
+            self.history.wrapping_mul(tables.history_factor).wrapping_add(tables.history[usize::from(symbol)]);
+        (self.history & tables.history_mask).wrapping_add(place)
+    }
+}

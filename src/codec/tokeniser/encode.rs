@@ -1,0 +1,77 @@
+//! Turns columns of tokens into the streams of each position.
+
+use super::columns::{self, Column};
+use super::links::{self, Link, Mode};
+use super::names::Names;
+use super::streams::{self, Position};
+use super::{Entropy, Kind};
+use crate::codec::varint::stored_len;
+use crate::codec::{Error, Level};
+
+pub(super) fn encode(input: &[u8], entropy: Entropy, level: Level) -> Result<Vec<u8>, Error> {
+    stored_len(input)?;
+    let names = Names::split(input, true)?;
+    let shared = encode_names(input, &names, entropy, level)?;
+    // Among few distinct strings, the distance to a duplicate can cost more than the string.
+    if names.rows.len() * 3 < names.all.len() && shared.len() * 64 > names.all.len() {
+        let spelled = encode_names(input, &Names::split(input, false)?, entropy, level)?;
+        return Ok(std::cmp::min_by_key(shared, spelled, Vec::len));
+    }
+    Ok(shared)
+}
+
+fn encode_names(input: &[u8], names: &Names, entropy: Entropy, level: Level) -> Result<Vec<u8>, Error> {
+    let columns = columns::split(input, &names.rows);
+    let comparison = links::choose(names, &columns, level);
+    let mut positions = vec![link_streams(names, &comparison.links)];
+    let modes = columns.into_iter().zip(comparison.modes);
+    positions.extend(modes.map(|(column, mode)| token_streams(&column, mode, &comparison.links)));
+
+    let mut out = Vec::new();
+    out.extend((input.len() as u32).to_le_bytes());
+    out.extend((names.all.len() as u32).to_le_bytes());
+    out.push((entropy == Entropy::Range).into());
+    streams::write(&positions, entropy, level, &mut out)?;
+    Ok(out)
+}
+
+fn link_streams(names: &Names, links: &[Link]) -> Position {
+    let mut streams = Position::default();
+    let kinds = names.all.iter().map(|name| if name.duplicate_distance > 0 { Kind::Dup } else { Kind::Diff } as u8);
+    streams[Kind::Type as usize] = kinds.collect();
+    streams[Kind::Diff as usize] = links.iter().flat_map(|link| link.distance.to_le_bytes()).collect();
+    let duplicates = names.all.iter().filter(|name| name.duplicate_distance > 0);
+    duplicates.for_each(|name| streams[Kind::Dup as usize].extend(name.duplicate_distance.to_le_bytes()));
+    streams
+}
+
+fn token_streams(column: &Column<'_>, mode: Mode, links: &[Link]) -> Position {
+    let mut streams = Position::default();
+    let mut types = Vec::with_capacity(links.len());
+    for (&token, link) in column.tokens.iter().zip(links) {
+        let earlier = link.token(column);
+        let kind = mode.kind(token, earlier);
+        let values = &mut streams[kind as usize];
+        match kind {
+            Kind::Nop => continue,
+            Kind::Digits => values.extend(token.value.to_le_bytes()),
+            Kind::Padded => {
+                values.extend(token.value.to_le_bytes());
+                streams[Kind::Width as usize].push(token.width);
+            }
+            Kind::Delta | Kind::PaddedDelta => values.push((token.value - earlier.value) as u8),
+            Kind::Char => values.push(token.value as u8),
+            Kind::String => {
+                values.extend_from_slice(column.strings[token.value as usize]);
+                values.push(0);
+            }
+            _ => {}
+        }
+        types.push(kind as u8);
+    }
+    if let [token] = column.tokens[..] {
+        types.resize(links.len(), mode.kind(token, token) as u8);
+    }
+    streams[Kind::Type as usize] = types;
+    streams
+}

@@ -1,0 +1,253 @@
+//! Chooses the earlier name that each name is compared with, and how each column uses the comparison.
+
+use super::columns::{Column, Token};
+use super::names::{KeyTable, Names, mix};
+use super::{KINDS, Kind};
+use crate::codec::Level;
+use crate::codec::adaptive::cost;
+
+/// Which references to the earlier name's token a column makes.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) struct Mode {
+    matches: bool,
+    /// Differences below this are coded as deltas.
+    delta_limit: u32,
+}
+
+impl Mode {
+    const LITERAL: Self = Self { matches: false, delta_limit: 0 };
+    pub(super) const MATCH: Self = Self { matches: true, delta_limit: 0 };
+    const ALL: [Self; 5] = [
+        Self::LITERAL,
+        Self::MATCH,
+        Self { matches: false, delta_limit: 256 },
+        Self { matches: true, delta_limit: 256 },
+        Self { matches: true, delta_limit: 16 },
+    ];
+
+    /// The type under which `token` is coded, given its counterpart in the earlier name.
+    #[inline(always)]
+    pub(super) fn kind(self, token: Token, earlier: Token) -> Kind {
+        let comparable = (token.kind, token.width) == (earlier.kind, earlier.width);
+        let step = if comparable { token.value.wrapping_sub(earlier.value) } else { u32::MAX };
+        match token.kind {
+            Kind::End | Kind::Nop => token.kind,
+            _ if self.matches && step == 0 => Kind::Match,
+            Kind::Digits if step < self.delta_limit => Kind::Delta,
+            Kind::Padded if step < self.delta_limit => Kind::PaddedDelta,
+            _ => token.kind,
+        }
+    }
+}
+
+/// A row's earlier name.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Link {
+    pub(super) distance: u32,
+    /// The earlier name's row; out of bounds for the first name.
+    pub(super) row: u32,
+}
+
+impl Link {
+    const NONE: Self = Self { distance: 0, row: u32::MAX };
+
+    #[inline(always)]
+    pub(super) fn token(self, column: &Column<'_>) -> Token {
+        column.tokens.get(self.row as usize).copied().unwrap_or(Token::ABSENT)
+    }
+}
+
+pub(super) struct Comparison {
+    /// One for each row.
+    pub(super) links: Vec<Link>,
+    /// One for each column.
+    pub(super) modes: Vec<Mode>,
+    bits: f64,
+}
+
+/// Tries the name just before, the last new name, and the last name that agrees in some leading columns or in one.
+pub(super) fn choose(names: &Names, columns: &[Column<'_>], level: Level) -> Comparison {
+    let rows = names.rows.len();
+    let stride = (rows / (24 << level.get())) | 1;
+    let judge = Judge::new(columns, rows, stride);
+    let mut best = judge.compare(link_by(names, |_, _| None));
+    let mut consider = |links: Vec<Link>| {
+        let other = judge.compare(links);
+        // A margin, because the estimate knows nothing of runs, which favour the plain choice.
+        if other.bits < best.bits * 0.99 {
+            best = other;
+        }
+    };
+    if rows < names.all.len() {
+        let mut last_new = None;
+        consider(link_by(names, |index, is_new| if is_new { last_new.replace(index) } else { None }));
+    }
+
+    let mut prefix_keys = vec![0; rows];
+    let varied = columns.iter().filter(|column| !column.is_constant());
+    let mut tries = level.get().saturating_sub(1);
+    for (place, column) in varied.enumerate() {
+        let key = |key: u32, token: &Token| mix(key, u64::from(token.value) << 8 | token.kind as u64);
+        prefix_keys.iter_mut().zip(&column.tokens).for_each(|(prefix, token)| *prefix = key(*prefix, token));
+        // A column that seldom changes adds no new choice.
+        if column.tokens.array_windows().filter(|[a, b]| a != b).count() * 16 < rows {
+            continue;
+        }
+        if tries == 0 {
+            break;
+        }
+        tries -= 1;
+        let links = link_by_key(names, &prefix_keys);
+        let mostly_new =
+            links.iter().filter(|link| prefix_keys.get(link.row as usize).is_some()).zip(&prefix_keys[1..]);
+        let mostly_new = mostly_new.filter(|&(link, &key)| prefix_keys[link.row as usize] != key).count() * 2 > rows;
+        if !mostly_new {
+            consider(links);
+        }
+        if place > 0 && (mostly_new || level.get() > 5) {
+            consider(link_by_key(names, &column.tokens.iter().map(|token| key(0, token)).collect::<Vec<_>>()));
+        }
+    }
+    best
+}
+
+/// Links each row to the name that `earlier` gives, or else to the name just before. `earlier` sees every name's index
+/// in turn, and whether it is a row.
+fn link_by(names: &Names, mut earlier: impl FnMut(u32, bool) -> Option<u32>) -> Vec<Link> {
+    let mut links = Vec::with_capacity(names.rows.len());
+    for (index, name) in (0u32..).zip(&names.all) {
+        let is_new = name.duplicate_distance == 0;
+        let chosen = earlier(index, is_new).or(index.checked_sub(1));
+        if is_new {
+            links.push(
+                chosen.map_or(Link::NONE, |chosen| Link {
+                    distance: index - chosen,
+                    row: names.all[chosen as usize].row,
+                }),
+            );
+        }
+    }
+    links
+}
+
+fn link_by_key(names: &Names, keys: &[u32]) -> Vec<Link> {
+    let mut latest = KeyTable::new(keys.len());
+    link_by(names, |index, _| latest.replace(keys[names.all[index as usize].row as usize], index))
+}
+
+/// Estimates sizes from every `stride`th row.
+struct Judge<'a> {
+    columns: &'a [Column<'a>],
+    rows: usize,
+    stride: usize,
+    /// For each column and sampled row, the bits of the token's value when it is spelled out.
+    literal_bits: Vec<Vec<f32>>,
+}
+
+/// The bits that each byte value takes.
+fn byte_costs(bytes: impl Iterator<Item = u8>) -> [f32; 256] {
+    let mut counts = [0u32; 256];
+    bytes.for_each(|byte| counts[usize::from(byte)] += 1);
+    let total = cost::log2(f64::from(counts.iter().sum::<u32>().max(1)));
+    counts.map(|count| if count == 0 { 0.0 } else { (total - cost::log2(count.into())) as f32 })
+}
+
+impl<'a> Judge<'a> {
+    fn new(columns: &'a [Column<'a>], rows: usize, stride: usize) -> Self {
+        let literal_bits = |column: &Column<'_>| {
+            if column.is_constant() {
+                return Vec::new();
+            }
+            let sampled = || column.tokens.iter().step_by(stride);
+            let text = |token: &Token| column.strings[token.value as usize].iter().copied().chain([0]);
+            let is_string = |token: &&Token| token.kind == Kind::String;
+            let text_costs = byte_costs(sampled().filter(is_string).flat_map(text));
+            let lane_costs: [_; 4] = std::array::from_fn(|lane| {
+                byte_costs(sampled().filter(|token| !is_string(token)).map(|token| token.value.to_le_bytes()[lane]))
+            });
+            // Strings from a short list are well predicted by their own letters, at order 1.
+            let listed_bits = 2.0 * cost::log2(column.strings.len().max(1) as f64) as f32 + 1.0;
+            let listed = column.strings.len() <= 32;
+            let bits = |token: &Token| match token.kind {
+                Kind::End | Kind::Nop => 0.0,
+                Kind::String if listed => listed_bits,
+                Kind::String => text(token).map(|byte| text_costs[usize::from(byte)]).sum(),
+                _ => {
+                    lane_costs.iter().zip(token.value.to_le_bytes()).map(|(costs, byte)| costs[usize::from(byte)]).sum()
+                }
+            };
+            sampled().map(bits).collect()
+        };
+        Self { columns, rows, stride, literal_bits: columns.iter().map(literal_bits).collect() }
+    }
+
+    fn compare(&self, links: Vec<Link>) -> Comparison {
+        let mut lanes = [[0; 256]; 3];
+        for link in links.iter().skip(1).step_by(self.stride) {
+            lanes.iter_mut().zip(link.distance.to_le_bytes()).for_each(|(lane, byte)| lane[usize::from(byte)] += 1);
+        }
+        let mut bits = lanes.iter().map(|lane| self.stream_bits(lane)).sum();
+        let mut modes = Vec::with_capacity(self.columns.len());
+        for (column, literal_bits) in self.columns.iter().zip(&self.literal_bits) {
+            let (mode, column_bits) =
+                if column.is_constant() { (Mode::MATCH, 0.0) } else { self.best_mode(column, literal_bits, &links) };
+            modes.push(mode);
+            bits += column_bits;
+        }
+        Comparison { links, modes, bits }
+    }
+
+    /// The bits of a whole stream whose sample has these counts, its table included.
+    fn stream_bits(&self, counts: &[u32]) -> f64 {
+        let distinct = counts.iter().filter(|&&count| count > 0).count() as f64;
+        (cost::entropy_bits(counts.iter().copied()) + 0.72 * (distinct - 1.0).max(0.0)) * self.scale() + 8.0 * distinct
+    }
+
+    fn scale(&self) -> f64 {
+        self.rows as f64 / self.rows.div_ceil(self.stride) as f64
+    }
+
+    fn best_mode(&self, column: &Column<'_>, literal_bits: &[f32], links: &[Link]) -> (Mode, f64) {
+        // Every mode treats alike the tokens of one kind that are the same step above their counterparts, so those are
+        // counted together; the last step stands for all that are too far or not comparable.
+        const FAR: usize = 256;
+        let mut kinds = [0u32; KINDS];
+        let mut near: Vec<(Kind, [(u32, f32); FAR])> = Vec::new();
+        let mut far_bits = 0.0;
+        for ((token, link), &bits) in column.tokens.iter().zip(links).step_by(self.stride).zip(literal_bits) {
+            let earlier = link.token(column);
+            let step = token.value.wrapping_sub(earlier.value) as usize;
+            if step < FAR && (token.kind, token.width) == (earlier.kind, earlier.width) {
+                let group = near.iter().position(|(kind, _)| *kind == token.kind).unwrap_or_else(|| {
+                    near.push((token.kind, [(0, 0.0); FAR]));
+                    near.len() - 1
+                });
+                let (count, sum) = &mut near[group].1[step];
+                (*count, *sum) = (*count + 1, *sum + bits);
+            } else {
+                kinds[token.kind as usize] += 1;
+                far_bits += bits;
+            }
+        }
+        let bits = |mode: Mode| {
+            let (mut kinds, mut deltas, mut literal) = (kinds, [0; FAR], far_bits);
+            for (kind, steps) in &near {
+                let token = |value: usize| Token { kind: *kind, width: 0, value: value as u32 };
+                for (step, &(count, bits)) in steps.iter().enumerate().filter(|(_, (count, _))| *count > 0) {
+                    let coded = mode.kind(token(step), token(0));
+                    kinds[coded as usize] += count;
+                    match coded {
+                        Kind::Match => {}
+                        Kind::Delta | Kind::PaddedDelta => deltas[step] += count,
+                        _ => literal += bits,
+                    }
+                }
+            }
+            // Spelling a token out takes time even where it takes no bits.
+            let spelled = f64::from(kinds.iter().sum::<u32>() - kinds[Kind::Match as usize]) / 64.0;
+            self.stream_bits(&kinds) + self.stream_bits(&deltas) + (f64::from(literal) + spelled) * self.scale()
+        };
+        let costs = Mode::ALL.into_iter().map(|mode| (mode, bits(mode)));
+        costs.min_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or((Mode::LITERAL, 0.0))
+    }
+}

@@ -1,0 +1,158 @@
+//! The byte streams of each token position, to and from their compressed form.
+
+use super::{Entropy, KINDS, Kind, POSITIONS};
+use crate::codec::varint::{Cursor, put_uint7, stored_len};
+use crate::codec::{Error, Level, range, rans_nx16};
+
+const NEW_POSITION: u8 = 128;
+const DUPLICATE: u8 = 64;
+
+/// The streams of one position, by kind.
+pub(super) type Position = [Vec<u8>; KINDS];
+
+/// Appends the streams of all `positions`.
+pub(super) fn write(positions: &[Position], entropy: Entropy, level: Level, out: &mut Vec<u8>) -> Result<(), Error> {
+    let mut written: Vec<([u8; 2], &[u8])> = Vec::new();
+    for (index, position) in positions.iter().enumerate() {
+        let mut flags = NEW_POSITION;
+        for (kind, bytes) in (0..).zip(position).skip(types_are_implied(position).into()) {
+            if bytes.is_empty() {
+                continue;
+            }
+            if let Some((source, _)) = written.iter().find(|(_, earlier)| earlier == bytes) {
+                out.push(flags | DUPLICATE | kind);
+                out.extend(source);
+            } else {
+                let coded = compress(bytes, Kind::from_byte(kind)?, entropy, level)?;
+                out.push(flags | kind);
+                put_uint7(out, stored_len(&coded)?);
+                out.extend(coded);
+                // noodles cannot copy from a stream of widths.
+                if kind != Kind::Width as u8 {
+                    written.push(([index as u8, kind], bytes));
+                }
+            }
+            flags = 0;
+        }
+    }
+    Ok(())
+}
+
+/// Whether the types are that of the position's first stream of values, and then nothing but MATCH.
+fn types_are_implied([types, values @ ..]: &Position) -> bool {
+    let first_stream = values.iter().position(|bytes| !bytes.is_empty());
+    first_stream.is_some_and(|stream| stream + 1 == usize::from(types[0]))
+        && types[1..].iter().all(|&kind| kind == Kind::Match as u8)
+}
+
+fn compress(bytes: &[u8], kind: Kind, entropy: Entropy, level: Level) -> Result<Vec<u8>, Error> {
+    /// With fewer bytes than this, a stripe's own header may cost more than it saves.
+    const SURELY_STRIPED: usize = 1024;
+    let whole = || match entropy {
+        Entropy::Rans => rans_nx16::encode_best(bytes, level),
+        Entropy::Range => range::encode_best(bytes, level),
+    };
+    if !matches!(kind, Kind::Digits | Kind::Padded | Kind::Dup | Kind::Diff) || bytes.len() <= 16 {
+        return whole();
+    }
+    let striped = match entropy {
+        Entropy::Rans => rans_nx16::encode_striped(bytes, 4)?,
+        Entropy::Range => range::encode_striped(bytes, 4)?,
+    };
+    if bytes.len() >= SURELY_STRIPED && level.get() < 7 {
+        return Ok(striped);
+    }
+    Ok(std::cmp::min_by_key(striped, whole()?, Vec::len))
+}
+
+/// The decompressed streams.
+pub(super) struct Streams {
+    /// The first is empty, and stands for every stream that is absent.
+    buffers: Vec<Vec<u8>>,
+    /// For each position, the buffer of each kind, and whether MATCH follows the types for ever.
+    positions: Vec<([usize; KINDS], bool)>,
+}
+
+/// What is left of the streams of one position.
+pub(super) struct Unread<'a> {
+    streams: [Cursor<'a>; KINDS],
+    then_matches: bool,
+}
+
+impl Streams {
+    /// Reads streams that may hold `budget` bytes between them.
+    pub(super) fn read(mut src: Cursor<'_>, entropy: Entropy, mut budget: usize) -> Result<Self, Error> {
+        let (mut buffers, mut positions) = (vec![Vec::new()], Vec::new());
+        while let Ok(head) = src.u8() {
+            let kind = Kind::from_byte(head & !(NEW_POSITION | DUPLICATE))?;
+            if head & NEW_POSITION != 0 {
+                let mut slots = [0; KINDS];
+                if kind != Kind::Type {
+                    slots[Kind::Type as usize] = buffers.len();
+                    buffers.push(vec![kind as u8]);
+                }
+                positions.push((slots, kind != Kind::Type));
+            }
+            if positions.len() > POSITIONS || buffers.len() > POSITIONS * KINDS {
+                return Err(Error::Corrupt("there are too many token streams"));
+            }
+            let (buffer, source_implied) = if head & DUPLICATE != 0 {
+                let [position, source_kind] = src.array()?.map(usize::from);
+                let source =
+                    positions.get(position).and_then(|(slots, implied)| Some((*slots.get(source_kind)?, *implied)));
+                let (buffer, implied) = source.ok_or(Error::Corrupt("a token stream copies one that is not there"))?;
+                (buffer, implied && source_kind == Kind::Type as usize)
+            } else {
+                let bytes = decompress(src.sized_bytes()?, entropy, budget)?;
+                budget -= bytes.len();
+                buffers.push(bytes);
+                (buffers.len() - 1, false)
+            };
+            let (slots, implied) = positions.last_mut().ok_or(Error::Corrupt("a token stream has no position"))?;
+            slots[kind as usize] = buffer;
+            if kind == Kind::Type {
+                *implied = source_implied;
+            }
+        }
+        Ok(Self { buffers, positions })
+    }
+
+    pub(super) fn unread(&self) -> Vec<Unread<'_>> {
+        let unread = |&(slots, then_matches): &([usize; KINDS], bool)| Unread {
+            streams: slots.map(|buffer| Cursor::new(&self.buffers[buffer])),
+            then_matches,
+        };
+        self.positions.iter().map(unread).collect()
+    }
+}
+
+fn decompress(src: &[u8], entropy: Entropy, max_len: usize) -> Result<Vec<u8>, Error> {
+    // Both codecs have this flag in the same place.
+    if src.first().is_some_and(|flags| flags & range::Flags::NO_SIZE.bits() != 0) {
+        return Err(Error::Corrupt("a token stream has no length"));
+    }
+    let decoded = match entropy {
+        Entropy::Rans => rans_nx16::decode(src, max_len),
+        Entropy::Range => range::decode(src, max_len),
+    };
+    decoded.map_err(|error| match error {
+        Error::TooLong { .. } => Error::Corrupt("the token streams are longer than their names can need"),
+        other => other,
+    })
+}
+
+impl<'a> Unread<'a> {
+    #[inline]
+    pub(super) fn kind(&mut self) -> Result<Kind, Error> {
+        match self.of(Kind::Type).u8() {
+            Ok(byte) => Kind::from_byte(byte),
+            Err(_) if self.then_matches => Ok(Kind::Match),
+            Err(error) => Err(error),
+        }
+    }
+
+    #[inline]
+    pub(super) fn of(&mut self, kind: Kind) -> &mut Cursor<'a> {
+        &mut self.streams[kind as usize]
+    }
+}
