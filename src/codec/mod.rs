@@ -6,6 +6,8 @@
 mod adaptive;
 pub mod bzip2;
 #[allow(dead_code)]
+pub(crate) mod choice;
+#[allow(dead_code)]
 pub(crate) mod deflate;
 pub mod fqzcomp;
 pub mod gzip;
@@ -19,6 +21,8 @@ pub mod rans_nx16;
 mod stripe;
 pub mod tokeniser;
 mod varint;
+
+pub use choice::Codec;
 
 /// Why a codec could not decode a stream or encode its input.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]

@@ -53,7 +53,6 @@ pub(crate) struct Model {
 
 impl Model {
     /// The model of the order that gives `data`, which may not be empty, the smaller stream.
-    #[allow(dead_code)]
     pub(crate) fn best(data: &[u8]) -> Self {
         if data.len() < 64 {
             return Self::new(Order::Zero, &Histogram::of_bytes(data));

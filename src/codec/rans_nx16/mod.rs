@@ -68,6 +68,15 @@ pub fn encode_striped(data: &[u8], n: u8) -> Result<Vec<u8>, Error> {
     Ok(out)
 }
 
+/// The striped stream of `data`, from the plans for its sub-streams.
+pub(crate) fn encode_lanes(data: &[u8], lanes: &[Plan<'_>]) -> Result<Vec<u8>, Error> {
+    let mut out = vec![Flags::STRIPE.bits()];
+    put_uint7(&mut out, stored_len(data)?);
+    let streams: Vec<_> = lanes.iter().map(|lane| lane.encode(true, Avx2::detect())).collect();
+    stripe::write(&streams, &mut out)?;
+    Ok(out)
+}
+
 /// Compresses `data` with the order, PACK, RLE and number of states that its statistics favour. Higher levels weigh
 /// more candidates and give up more speed for size. It never stripes: for that see [`encode_striped`].
 pub fn encode_best(data: &[u8], level: Level) -> Result<Vec<u8>, Error> {

@@ -1,0 +1,162 @@
+//! A block to be compressed: how each codec is run on it, and how it is sampled.
+
+use std::borrow::Cow;
+
+use super::{Codec, Effort, Shape, probe};
+use crate::codec::fqzcomp::{self, Record};
+use crate::codec::{Level, bzip2, gzip, lzma, range, rans_nx16, rans4x8, stripe, tokeniser};
+use crate::simd::Avx2;
+
+/// The length of fqzcomp's records where the data has none: about as far as its position context reaches.
+const MADE_UP_RECORD_LEN: usize = 1024;
+
+/// Under this many bytes for each sub-stream, their tables cost more than striping can save.
+const MIN_LANE_LEN: usize = 16;
+
+/// Data that is neither empty nor as long as 2 GiB.
+#[derive(Clone, Copy)]
+pub(super) struct Block<'a> {
+    pub(super) data: &'a [u8],
+    pub(super) shape: Shape<'a>,
+    pub(super) effort: Effort,
+}
+
+/// A codec's work on a block, taken as far as is needed to know the size.
+pub(super) enum Draft<'a> {
+    Rans4x8(rans4x8::Model),
+    RansNx16(rans_nx16::Plan<'a>),
+    Fqzcomp(fqzcomp::Plan<'a>),
+    Coded(Vec<u8>),
+}
+
+impl Draft<'_> {
+    /// Exact for coded data, within a few bytes for rANS, and an estimate for fqzcomp.
+    pub(super) fn size(&self) -> usize {
+        match self {
+            Self::Rans4x8(model) => model.size,
+            Self::RansNx16(plan) => plan.size(),
+            Self::Fqzcomp(plan) => plan.estimated_len(),
+            Self::Coded(stream) => stream.len(),
+        }
+    }
+
+    pub(super) fn finish(self, data: &[u8]) -> Option<Vec<u8>> {
+        match self {
+            Self::Rans4x8(model) => model.encode(data).ok(),
+            Self::RansNx16(plan) => Some(plan.encode(false, Avx2::detect())),
+            Self::Fqzcomp(plan) => Some(plan.encode()),
+            Self::Coded(stream) => Some(stream),
+        }
+    }
+}
+
+impl<'a> Block<'a> {
+    /// The stream, unless the codec cannot take the data or is not in this build.
+    pub(super) fn encode(self, codec: Codec) -> Option<Vec<u8>> {
+        self.draft(codec)?.finish(self.data)
+    }
+
+    pub(super) fn draft(self, codec: Codec) -> Option<Draft<'a>> {
+        let (data, level) = (self.data, self.effort.level);
+        let stream = match codec {
+            Codec::Rans4x8(None) => return Some(Draft::Rans4x8(rans4x8::Model::best(data))),
+            Codec::RansNx16(None) => return Some(self.draft_rans_nx16()),
+            Codec::Fqzcomp => return fqzcomp::Plan::new(data, &self.records(), level).ok().map(Draft::Fqzcomp),
+            Codec::Range(None) => {
+                let striped = self.stripe_width().and_then(|width| range::encode_striped(data, width).ok());
+                return range::encode_best(data, level)
+                    .into_iter()
+                    .chain(striped)
+                    .min_by_key(Vec::len)
+                    .map(Draft::Coded);
+            }
+            Codec::Raw => Ok(data.to_vec()),
+            Codec::Gzip => gzip::encode(data, self.effort.gzip_level.unwrap_or(level)),
+            // A smaller sort is hardly quicker.
+            Codec::Bzip2 => bzip2::encode(data, Level(9)),
+            Codec::Lzma => lzma::encode(data, level),
+            Codec::Rans4x8(Some(order)) => rans4x8::encode(data, order),
+            Codec::RansNx16(Some(flags)) if flags.contains(rans_nx16::Flags::STRIPE) => {
+                rans_nx16::encode_striped(data, self.word_width().unwrap_or(4))
+            }
+            // Other readers need the length in the stream.
+            Codec::RansNx16(Some(flags)) => rans_nx16::encode(data, flags - rans_nx16::Flags::NO_SIZE),
+            Codec::Range(Some(flags)) => range::encode(data, flags - range::Flags::NO_SIZE),
+            Codec::Tokeniser(entropy) => tokeniser::encode(data, entropy, level),
+        };
+        stream.ok().map(Draft::Coded)
+    }
+
+    fn draft_rans_nx16(self) -> Draft<'a> {
+        let whole = rans_nx16::Plan::best(self.data, self.effort.level);
+        if let Some(width) = self.stripe_width() {
+            let lanes = stripe::split(self.data, width);
+            let plans: Vec<_> = lanes.iter().map(|lane| rans_nx16::Plan::best(lane, self.effort.level)).collect();
+            // Each sub-stream's length takes the place of the one that its plan has counted.
+            let header_len = 5;
+            if header_len + plans.iter().map(rans_nx16::Plan::size).sum::<usize>() < whole.size()
+                && let Ok(stream) = rans_nx16::encode_lanes(self.data, &plans)
+            {
+                return Draft::Coded(stream);
+            }
+        }
+        Draft::RansNx16(whole)
+    }
+
+    fn word_width(self) -> Option<u8> {
+        match self.shape {
+            Shape::Words(width @ 2..) => width.try_into().ok(),
+            _ => None,
+        }
+    }
+
+    /// The number of sub-streams worth trying. ITF8 integers of like size have a width too.
+    fn stripe_width(self) -> Option<u8> {
+        let width = match self.shape {
+            Shape::Words(_) => self.word_width(),
+            Shape::Bytes => probe::period(self.middle(2048)),
+            Shape::Runs(records) => {
+                // Short strings of one length, such as barcodes, make a column of each place.
+                let width = u8::try_from(self.data.len() / records.len().max(1)).ok();
+                width.filter(|&width| (2..=32).contains(&width) && probe::ends_in_nul_every(self.data, width))
+            }
+            Shape::Names | Shape::Qualities(_) => None,
+        };
+        width.filter(|&width| self.data.len() >= MIN_LANE_LEN * usize::from(width))
+    }
+
+    fn records(self) -> Cow<'a, [Record]> {
+        let record = |bytes: &[u8]| Record::new(bytes.len() as u32, false, false);
+        match self.shape {
+            Shape::Qualities(records) | Shape::Runs(records) => records.into(),
+            Shape::Names => self.data.split_inclusive(|&byte| byte == 0).map(record).collect(),
+            Shape::Bytes | Shape::Words(_) => self.data.chunks(MADE_UP_RECORD_LEN).map(record).collect(),
+        }
+    }
+
+    /// Whether the data is text in strings that end in NUL, as the tokeniser wants.
+    pub(super) fn is_text(self) -> bool {
+        matches!(self.shape, Shape::Names | Shape::Runs(_))
+            && self.data.last() == Some(&0)
+            && self.middle(256).iter().all(|&byte| byte == 0 || byte >= b' ')
+    }
+
+    /// Up to `len` bytes from the middle, starting on a whole word.
+    pub(super) fn middle(self, len: usize) -> &'a [u8] {
+        let start = self.data.len().saturating_sub(len) / 2 / 8 * 8;
+        &self.data[start..self.data.len().min(start + len)]
+    }
+
+    /// A block of about `len` bytes from the middle, in whole strings if this one has them. It has no records.
+    pub(super) fn sample(self, len: usize) -> Self {
+        let mut data = self.middle(len);
+        if self.is_text()
+            && let (Some(first), Some(last)) = (memchr::memchr(0, data), memchr::memrchr(0, data))
+            && last - first > len / 2
+        {
+            data = &data[first + 1..=last];
+        }
+        let shape = if let Shape::Words(_) | Shape::Bytes = self.shape { self.shape } else { Shape::Names };
+        Self { data, shape, ..self }
+    }
+}

@@ -1,0 +1,57 @@
+//! Picks the codec and mode for a block, and compresses it.
+//!
+//! The result depends on the arguments alone: nothing is carried from block to block, and time is reckoned from a
+//! table, never measured.
+
+mod block;
+mod name;
+mod price;
+mod probe;
+mod search;
+#[cfg(test)]
+mod tests;
+
+use self::block::Block;
+pub use self::name::Codec;
+use super::varint::stored_len;
+use super::{Level, fqzcomp};
+
+/// What the writer knows of a block's bytes.
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Shape<'a> {
+    /// Anything: ITF8 integers, bases, flags, text with stop bytes.
+    Bytes,
+    /// Little-endian values of this width.
+    Words(usize),
+    /// Strings, each ended by a NUL.
+    Names,
+    /// The QS series. The records' lengths are not zero, and add up to the data's.
+    Qualities(&'a [fqzcomp::Record]),
+    /// A tag with one run of bytes for each read (a string with its NUL, or an 8-bit array), quality-like or not.
+    Runs(&'a [fqzcomp::Record]),
+}
+
+/// How much time to spend for size.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Effort {
+    pub(crate) level: Level,
+    /// In place of the gzip level that `level` implies.
+    pub(crate) gzip_level: Option<Level>,
+}
+
+/// Compresses `data` with one of the `allowed` codecs, and gives the block's method and bytes. The block is raw if
+/// nothing makes it smaller.
+pub(crate) fn compress(data: &[u8], shape: Shape<'_>, allowed: &[Codec], effort: Effort) -> (u8, Vec<u8>) {
+    let block = Block { data, shape, effort };
+    let mut codecs = allowed.iter().copied().filter(|&codec| codec != Codec::Raw);
+    let coded = match (codecs.next(), codecs.next()) {
+        _ if data.is_empty() || stored_len(data).is_err() => None,
+        (None, _) => None,
+        (Some(only), None) => block.encode(only).map(|stream| (only, stream)),
+        _ => search::run(block, allowed),
+    };
+    match coded {
+        Some((codec, stream)) if stream.len() < data.len() => (codec.method(), stream),
+        _ => (Codec::Raw.method(), data.to_vec()),
+    }
+}

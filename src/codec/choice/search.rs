@@ -1,0 +1,214 @@
+//! Finds the codec whose size and price add up to the least, compressing as little as it can on the way.
+//!
+//! rANS sets the mark, as its size is known from counts. Each slower codec must then pass two tests before it is
+//! given the block: the most that it could save, judged by the block's repeats, and a trial on a sample.
+
+use std::cell::OnceCell;
+
+use super::block::{Block, Draft};
+use super::price::{self, Stage};
+use super::probe::{self, Repeats};
+use super::{Codec, Effort, Shape};
+use crate::codec::Level;
+use crate::codec::histogram::Histogram;
+
+/// No codec's header and trailer leave room for a gain on fewer bytes.
+const MIN_LEN: usize = 6;
+
+/// The bytes that a trial compresses, by level. A block of up to twice as many is tried whole.
+const SAMPLE_KIB: [usize; 9] = [8, 8, 16, 16, 24, 64, 192, 1024, 1 << 19];
+
+/// The best codec for `block` and its stream, unless none beats leaving it raw.
+pub(super) fn run(mut block: Block<'_>, allowed: &[Codec]) -> Option<(Codec, Vec<u8>)> {
+    if block.data.len() < MIN_LEN {
+        return None;
+    }
+    // Here gzip gets only blocks that are rich in repeats, on which a longer search pays and is quick.
+    let Effort { level, gzip_level } = block.effort;
+    block.effort.gzip_level = gzip_level.or(Level::new(level.get() + 2).map(|level| level.min(Level(8))));
+    block.effort.gzip_level.get_or_insert(Level(9));
+
+    let mut codecs = allowed.to_vec();
+    codecs.retain(|&codec| suits(codec, block));
+    codecs.sort_by_key(|&codec| turn(codec));
+    let mut search = Search::new(block, &codecs);
+    codecs.into_iter().for_each(|codec| search.consider(codec));
+    search.finish()
+}
+
+fn suits(codec: Codec, block: Block<'_>) -> bool {
+    match codec {
+        Codec::Raw => false,
+        Codec::Lzma => cfg!(feature = "lzma"),
+        Codec::Tokeniser(_) => block.is_text(),
+        Codec::Fqzcomp => matches!(block.shape, Shape::Qualities(_) | Shape::Runs(_)),
+        _ => true,
+    }
+}
+
+/// Quick codecs and likely winners go first, so that the slow ones meet a high bar.
+fn turn(codec: Codec) -> u8 {
+    match codec {
+        Codec::Raw | Codec::RansNx16(_) => 0,
+        Codec::Rans4x8(_) => 1,
+        Codec::Fqzcomp => 2,
+        Codec::Tokeniser(_) => 3,
+        Codec::Gzip => 4,
+        Codec::Range(_) => 5,
+        Codec::Bzip2 => 6,
+        Codec::Lzma => 7,
+    }
+}
+
+struct Candidate<'a> {
+    codec: Codec,
+    /// None if only a sample has been tried.
+    draft: Option<Draft<'a>>,
+    /// Size and price.
+    cost: f64,
+}
+
+struct Search<'a> {
+    block: Block<'a>,
+    candidates: Vec<Candidate<'a>>,
+    /// The least cost so far, that of raw bytes included.
+    best: f64,
+    /// About what a static entropy coder makes of the block.
+    mark: f64,
+    /// The sample, if the block is too long to try whole, and how many times more than it the block is worth.
+    sample: OnceCell<Option<(Block<'a>, f64)>>,
+    repeats: OnceCell<Repeats>,
+    /// Whether a codec is allowed that sees further back than gzip.
+    looks_far: bool,
+}
+
+impl<'a> Search<'a> {
+    fn new(block: Block<'a>, codecs: &[Codec]) -> Self {
+        let raw = block.data.len() as f64;
+        Self {
+            block,
+            candidates: Vec::new(),
+            best: raw,
+            mark: raw,
+            sample: OnceCell::new(),
+            repeats: OnceCell::new(),
+            looks_far: codecs.iter().any(|codec| matches!(codec, Codec::Bzip2 | Codec::Lzma)),
+        }
+    }
+
+    fn consider(&mut self, codec: Codec) {
+        let is_first = self.candidates.is_empty();
+        if is_first && turn(codec) > 1 {
+            self.mark = static_size(self.block.data);
+        } else if turn(codec) > 1 && self.cost(codec, self.least_size(codec), Stage::Estimated) >= self.best {
+            return;
+        }
+        let sample = if turn(codec) > 2 { self.sample() } else { None };
+        let (draft, size) = match sample {
+            Some((sample, scale)) => {
+                let Some(trial) = sample.draft(codec) else { return };
+                (None, trial.size() as f64 * scale * self.far_repeat_factor(codec, sample))
+            }
+            None => {
+                let Some(draft) = self.block.draft(codec) else { return };
+                let size = draft.size() as f64;
+                (Some(draft), size)
+            }
+        };
+        if turn(codec) <= 1 {
+            self.mark = self.mark.min(size);
+        }
+        let cost =
+            self.cost(codec, size, if let Some(Draft::Coded(_)) = draft { Stage::Coded } else { Stage::Estimated });
+        self.best = self.best.min(cost);
+        self.candidates.push(Candidate { codec, draft, cost });
+    }
+
+    fn cost(&self, codec: Codec, size: f64, stage: Stage) -> f64 {
+        size + price::of(codec, self.block, size, stage)
+    }
+
+    /// A hopeful guess at what `codec` would make of the block.
+    fn least_size(&self, codec: Codec) -> f64 {
+        if self.block.effort.level.get() == 9 {
+            return 0.0;
+        }
+        // The header and trailer, and the share of the mark that is left if the data has no repeats.
+        let (frame, share) = match codec {
+            Codec::Gzip => (20.0, 1.0),
+            Codec::Bzip2 => (40.0, 0.95),
+            Codec::Lzma => (60.0, 0.92),
+            Codec::Range(_) => (4.0, 0.96),
+            _ => (25.0, 0.75),
+        };
+        // They all spend less than rANS on describing their codes.
+        let plain = share * (self.mark - (self.mark / 4.0).min(80.0));
+        let would_win = |size: f64| self.cost(codec, frame + size, Stage::Estimated) < self.best;
+        if matches!(codec, Codec::Range(_)) || would_win(plain) || !would_win(0.0) {
+            return frame + plain;
+        }
+        // The probe's greedy parse leaves more to find, the more so for the codecs that model as well as match.
+        let Repeats { near, all } = self.repeats();
+        let saved = if codec == Codec::Gzip { 1.25 * near } else { 1.75 * all };
+        frame + plain * (1.0 - saved).max(0.0)
+    }
+
+    fn sample_len(&self) -> usize {
+        SAMPLE_KIB[usize::from(self.block.effort.level.get() - 1)] << 10
+    }
+
+    fn repeats(&self) -> Repeats {
+        *self.repeats.get_or_init(|| {
+            let len = self.sample_len().saturating_mul(if self.looks_far { 4 } else { 1 });
+            probe::repeats(self.block.middle(len), self.bits_per_byte())
+        })
+    }
+
+    fn bits_per_byte(&self) -> f64 {
+        8.0 * self.mark.max(1.0) / self.block.data.len() as f64
+    }
+
+    fn sample(&self) -> Option<(Block<'a>, f64)> {
+        *self.sample.get_or_init(|| {
+            let sample =
+                (self.block.data.len() / 2 > self.sample_len()).then(|| self.block.sample(self.sample_len()))?;
+            Some((sample, self.block.data.len() as f64 / sample.data.len() as f64))
+        })
+    }
+
+    /// The factor by which a trial on `sample` overstates the size, for lack of the repeats that lie further apart.
+    fn far_repeat_factor(&self, codec: Codec, sample: Block<'_>) -> f64 {
+        if !matches!(codec, Codec::Bzip2 | Codec::Lzma) {
+            return 1.0;
+        }
+        let left = |repeats: Repeats| (1.0 - repeats.all).max(0.05);
+        (left(self.repeats()) / left(probe::repeats(sample.data, self.bits_per_byte()))).clamp(0.6, 1.0)
+    }
+
+    /// Compresses with the cheapest candidate, and goes on to the next if an estimate proves to have been too low.
+    fn finish(mut self) -> Option<(Codec, Vec<u8>)> {
+        let mut candidates = std::mem::take(&mut self.candidates);
+        candidates.sort_by(|a, b| a.cost.total_cmp(&b.cost));
+        let (mut chosen, mut to_beat) = (None, self.block.data.len() as f64);
+        for Candidate { codec, draft, cost } in candidates {
+            if cost >= to_beat {
+                break;
+            }
+            let Some(stream) =
+                draft.or_else(|| self.block.draft(codec)).and_then(|draft| draft.finish(self.block.data))
+            else {
+                continue;
+            };
+            let cost = self.cost(codec, stream.len() as f64, Stage::Coded);
+            if cost < to_beat {
+                (chosen, to_beat) = (Some((codec, stream)), cost);
+            }
+        }
+        chosen
+    }
+}
+
+/// The order-0 entropy of `data`, for a mark when rANS is not allowed.
+fn static_size(data: &[u8]) -> f64 {
+    Histogram::of_bytes(data).entropy_bytes()
+}
