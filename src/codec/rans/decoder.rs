@@ -245,6 +245,7 @@ impl<'a> Input<'a> {
             for group in 0..N / 4 {
                 let window = input.window(&mut spare);
                 let mut used = 0;
+                #[expect(clippy::needless_range_loop, reason = "constant indices keep the states in registers")]
                 for lane in 4 * group..4 * group + 4 {
                     let (state, count) = R::refill(step(round, lane, local[lane]), [window[used], window[used + 1]]);
                     local[lane] = state;
