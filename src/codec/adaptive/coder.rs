@@ -65,7 +65,7 @@ impl<'a> Encoder<'a> {
     /// Codes the symbol that holds `start..start + size` of `total`.
     #[inline(always)]
     pub(super) fn encode(&mut self, start: u32, size: u32, total: u16) {
-        let unit = divide(self.range, total);
+        let unit = self.range / u32::from(total);
         self.low += u64::from(unit * start);
         self.range = unit * size;
         if self.range < BOTTOM >> 8 {
@@ -78,7 +78,7 @@ impl<'a> Encoder<'a> {
     /// [`Self::encode`] for a first symbol that holds most of `total`, and so seldom completes a byte.
     #[inline(always)]
     pub(super) fn encode_likely(&mut self, size: u32, total: u16) {
-        self.range = divide(self.range, total) * size;
+        self.range = self.range / u32::from(total) * size;
         while self.range < BOTTOM {
             std::hint::cold_path();
             self.shift_if(true);
@@ -106,20 +106,8 @@ impl<'a> Encoder<'a> {
     }
 }
 
-/// `range / total`, exactly. The slow part depends on `total` alone, so it overlaps the symbols before.
-///
-/// The reciprocal is too high by about 2^-40 of itself: more than any rounding, so never too low, and too little to
-/// lift a quotient of a 32-bit number to the next integer.
-#[inline(always)]
-fn divide(range: u32, total: u16) -> u32 {
-    const ONE_AND_A_LITTLE: f64 = 1.0 + 1.0 / (1u64 << 40) as f64;
-    let bits = (ONE_AND_A_LITTLE / f64::from(total)).to_bits();
-    let mantissa = bits << 11 | 1 << 63;
-    let reciprocal = mantissa >> (1023 - (bits >> 52));
-    ((u128::from(u64::from(range) << 1) * u128::from(reciprocal)) >> 64) as u32
-}
-
 /// Reads zeros past the end of its input and carries on after damage: callers [`check`](Self::check) at intervals.
+#[derive(Clone, Copy)]
 pub(crate) struct Decoder<'a> {
     code: u32,
     range: u32,
@@ -158,7 +146,7 @@ impl<'a> Decoder<'a> {
     /// The width of one count in `total`.
     #[inline(always)]
     pub(super) fn unit(&self, total: u16) -> u32 {
-        divide(self.range, total)
+        self.range / u32::from(total)
     }
 
     #[inline(always)]
@@ -166,12 +154,11 @@ impl<'a> Decoder<'a> {
         self.code
     }
 
-    /// Nearly always the number of counts in `total` above the coded one, and ready before [`Self::unit`] is.
+    /// About how much of the range lies above the coded number, in 65,536ths. It needs no model, so it is worked out
+    /// while the model is being fetched.
     #[inline(always)]
-    pub(super) fn guess_counts_above(&self, total: u16) -> u16 {
-        let share = self.range.wrapping_sub(self.code) as f32 / self.range as f32;
-        // Adding 2^16 leaves the whole part in bits 7 to 22.
-        ((share * f32::from(total) + 65536.0).to_bits() >> 7) as u16
+    pub(super) fn share_above(&self) -> u16 {
+        !(self.code / (self.range >> 16)).min(u16::MAX.into()) as u16
     }
 
     /// Moves into the `width` of the range that begins at `offset`.
@@ -211,18 +198,6 @@ impl<'a> Decoder<'a> {
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn division_is_exact_on_both_sides_of_a_multiple() {
-        for total in 1..=u16::MAX {
-            for near in [BOTTOM, 0x1234_5678, 1 << 31, u32::MAX] {
-                let multiple = near - near % u32::from(total);
-                for range in [multiple - 1, multiple, near] {
-                    assert_eq!(divide(range, total), range / u32::from(total), "{range} / {total}");
-                }
-            }
-        }
-    }
 
     #[test]
     fn a_carry_runs_back_into_flushed_bytes() {

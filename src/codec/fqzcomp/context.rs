@@ -27,17 +27,28 @@ impl Tables {
         }
     }
 
-    /// The state at the start of a record of `len` symbols, and the context of its first.
+    /// A number above every context that records with selectors up to `max_selector` can have.
+    pub(super) fn contexts(&self, max_selector: u8) -> usize {
+        let highest = |table: &[u16]| usize::from(table.iter().copied().max().unwrap_or(0));
+        let selector = usize::from(self.selector_factor) * usize::from(max_selector);
+        let sum = usize::from(self.history_mask) + highest(&self.position) + highest(&self.delta) + selector;
+        sum.clamp(self.first_context.into(), u16::MAX.into()) + 1
+    }
+
+    /// The state at the start of a record of `len` symbols.
     #[inline(always)]
-    pub(super) fn start(&self, len: usize, selector: u8) -> (Walk<'_>, u16) {
+    pub(super) fn start(&self, len: usize, selector: u8) -> Walk<'_> {
         let base = self.selector_factor.wrapping_mul(selector.into());
-        (Walk { tables: self, base, remaining: len, history: 0, changes: 0, previous: 0 }, self.first_context)
+        Walk { tables: self, context: self.first_context, base, remaining: len, history: 0, changes: 0, previous: 0 }
     }
 }
 
 /// The state within a record.
+#[derive(Clone, Copy)]
 pub(super) struct Walk<'a> {
     tables: &'a Tables,
+    /// The context of the next symbol.
+    pub(super) context: u16,
     /// The selector's part. The specification adds the first context too, but htslib does not.
     base: u16,
     remaining: usize,
@@ -47,9 +58,9 @@ pub(super) struct Walk<'a> {
 }
 
 impl Walk<'_> {
-    /// The context of the symbol after `symbol`.
+    /// Moves past `symbol`.
     #[inline(always)]
-    pub(super) fn next(&mut self, symbol: u8) -> u16 {
+    pub(super) fn pass(&mut self, symbol: u8) {
         let tables = self.tables;
         let place = (self.base)
             .wrapping_add(tables.position[self.remaining.min(POSITIONS - 1)])
@@ -59,6 +70,6 @@ impl Walk<'_> {
         self.previous = symbol;
         self.history =
             self.history.wrapping_mul(tables.history_factor).wrapping_add(tables.history[usize::from(symbol)]);
-        (self.history & tables.history_mask).wrapping_add(place)
+        self.context = (self.history & tables.history_mask).wrapping_add(place);
     }
 }

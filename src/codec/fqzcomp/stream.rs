@@ -1,13 +1,12 @@
 //! Codes the records of an fqzcomp stream under given parameters, in both directions.
 
 use super::block::Read;
-use super::context::Tables;
+use super::context::{Tables, Walk};
 use super::params::Params;
 use crate::codec::Error;
-use crate::codec::adaptive::{self, ByteModel, Decoder, Encoder, Job, Models, Portable, Search, Sink, SmallModel};
+use crate::codec::adaptive::{self, ByteModel, Decoder, Encoder, Job, Kernel, Models, Portable, Sink, SmallModel};
 use crate::codec::varint::{Cursor, put_uint7};
 
-const CONTEXTS: usize = 1 << 16;
 /// The symbols handled at a time, within a long record.
 const CHUNK: usize = 512;
 
@@ -30,6 +29,15 @@ impl RecordModels {
     }
 }
 
+fn models_for<'a, const WIDTH: usize>(
+    params: &Params,
+    tables: impl IntoIterator<Item = &'a Tables>,
+    len: usize,
+) -> Models<WIDTH> {
+    let contexts = tables.into_iter().map(|tables| tables.contexts(params.max_selector)).max();
+    Models::new(contexts.unwrap_or(0), params.symbols(), len)
+}
+
 /// Codes `reads`, whose values, lengths, selectors and flags must all be possible under `params`.
 pub(super) fn encode(params: &Params, reads: &[Read<'_>], expected_len: usize) -> Vec<u8> {
     let len: usize = reads.iter().map(|read| read.values.len()).sum();
@@ -38,13 +46,14 @@ pub(super) fn encode(params: &Params, reads: &[Read<'_>], expected_len: usize) -
     params.write(&mut out);
     let mut sink = Sink::new(out);
     let skewed = adaptive::is_skewed(len, expected_len);
-    adaptive::run(params.symbols(), Encode { params, reads, skewed, sink: &mut sink });
+    adaptive::run(params.symbols(), Encode { params, reads, len, skewed, sink: &mut sink });
     sink.into_bytes()
 }
 
 struct Encode<'a> {
     params: &'a Params,
     reads: &'a [Read<'a>],
+    len: usize,
     skewed: bool,
     sink: &'a mut Sink,
 }
@@ -62,22 +71,22 @@ impl Job for Encode<'_> {
     type Output = ();
 
     #[inline(always)]
-    fn run<const WIDTH: usize>(self, search: impl Search) {
-        let Self { params, reads, skewed, sink } = self;
+    fn run<const WIDTH: usize>(self, kernel: impl Kernel) {
+        let Self { params, reads, len, skewed, sink } = self;
         let sets: Vec<_> = params
             .sets
             .iter()
             .map(|set| (set, Tables::new(set), symbols_by_value(set.quality_map.as_deref())))
             .collect();
         let mut coder = Encoder::new(sink);
-        let mut models = Models::<WIDTH>::new(CONTEXTS, params.symbols());
+        let mut models = models_for::<WIDTH>(params, sets.iter().map(|(_, tables, _)| tables), len);
         let mut record_models = RecordModels::new(params);
         let mut oriented = Vec::new();
         let mut steps = [(0u16, 0u8); CHUNK];
         for (index, read) in reads.iter().enumerate() {
             let (set, tables, symbols) = &sets[params.set_index(read.selector)];
             if params.max_selector > 0 {
-                record_models.selector.encode(&mut coder, read.selector, false, search);
+                record_models.selector.encode(&mut coder, read.selector, false, kernel);
             }
             if index == 0 || !set.fixed_len {
                 for (model, byte) in record_models.len.iter_mut().zip((read.values.len() as u32).to_le_bytes()) {
@@ -85,36 +94,56 @@ impl Job for Encode<'_> {
                 }
             }
             if params.reversal {
-                record_models.reversed.encode(&mut coder, read.reversed.into(), false, search);
+                record_models.reversed.encode(&mut coder, read.reversed.into(), false, kernel);
             }
             if set.dedup {
-                record_models.duplicate.encode(&mut coder, read.duplicate.into(), false, search);
+                record_models.duplicate.encode(&mut coder, read.duplicate.into(), false, kernel);
                 if read.duplicate {
                     continue;
                 }
             }
-            let (mut walk, mut context) = tables.start(read.values.len(), read.selector);
+            let mut walk = tables.start(read.values.len(), read.selector);
             // Two loops, so that each has its state in registers.
             for chunk in read.oriented(&mut oriented).chunks(CHUNK) {
-                for (step, &value) in steps.iter_mut().zip(chunk) {
-                    let symbol = symbols[usize::from(value)];
-                    *step = (context, symbol);
-                    context = walk.next(symbol);
-                }
-                let steps = &steps[..chunk.len()];
-                if skewed {
-                    for &(context, symbol) in steps {
-                        models.get(context.into()).encode(&mut coder, symbol, true, search);
-                    }
-                } else {
-                    for &(context, symbol) in steps {
-                        models.get(context.into()).encode(&mut coder, symbol, false, search);
-                    }
-                }
+                let steps = &mut steps[..chunk.len()];
+                walk = find_steps(walk, chunk, symbols, steps);
+                coder = match skewed {
+                    true => encode_steps::<WIDTH, true>(coder, &mut models, steps, kernel),
+                    false => encode_steps::<WIDTH, false>(coder, &mut models, steps, kernel),
+                };
             }
         }
         coder.finish();
     }
+}
+
+/// Fills `steps` with the context and symbol of each of `values`.
+#[inline(never)]
+fn find_steps<'a>(mut walk: Walk<'a>, values: &[u8], symbols: &[u8; 256], steps: &mut [(u16, u8)]) -> Walk<'a> {
+    for (step, &value) in steps.iter_mut().zip(values) {
+        *step = (walk.context, symbols[usize::from(value)]);
+        walk.pass(step.1);
+    }
+    walk
+}
+
+#[inline(always)]
+fn encode_steps<'a, const WIDTH: usize, const SKEWED: bool>(
+    coder: Encoder<'a>,
+    models: &mut Models<WIDTH>,
+    steps: &[(u16, u8)],
+    kernel: impl Kernel,
+) -> Encoder<'a> {
+    kernel.apart(
+        #[inline(always)]
+        move || {
+            let mut coder = coder;
+            for &(context, symbol) in steps {
+                models.get(context.into()).encode(&mut coder, symbol, SKEWED, kernel);
+            }
+            coder
+        },
+    )
 }
 
 pub(super) fn decode(src: &[u8], max_len: usize) -> Result<Vec<u8>, Error> {
@@ -136,12 +165,12 @@ impl Job for Decode<'_> {
     type Output = Result<(), Error>;
 
     #[inline(always)]
-    fn run<const WIDTH: usize>(self, search: impl Search) -> Self::Output {
+    fn run<const WIDTH: usize>(self, kernel: impl Kernel) -> Self::Output {
         let Self { params, src, data } = self;
         let skewed = adaptive::is_skewed(data.len(), src.len());
         let tables: Vec<_> = params.sets.iter().map(Tables::new).collect();
         let mut coder = Decoder::new(src)?;
-        let mut models = Models::<WIDTH>::new(CONTEXTS, params.symbols());
+        let mut models = models_for::<WIDTH>(params, &tables, data.len());
         let mut record_models = RecordModels::new(params);
         // A duplicate copies the values as they were coded, so records are turned round last.
         let mut reversed = Vec::new();
@@ -149,7 +178,7 @@ impl Job for Decode<'_> {
         while start < data.len() {
             let selector = match params.max_selector {
                 0 => 0,
-                _ => record_models.selector.decode(&mut coder, false, search),
+                _ => record_models.selector.decode(&mut coder, false, kernel),
             };
             let set_index = params.set_index(selector);
             let set = params.sets.get(set_index).ok_or(Error::Corrupt("a selector has no parameters"))?;
@@ -159,8 +188,8 @@ impl Job for Decode<'_> {
                     len |= usize::from(model.decode(&mut coder, true, Portable)) << (8 * byte);
                 }
             }
-            let is_reversed = params.reversal && record_models.reversed.decode(&mut coder, false, search) != 0;
-            let is_duplicate = set.dedup && record_models.duplicate.decode(&mut coder, false, search) != 0;
+            let is_reversed = params.reversal && record_models.reversed.decode(&mut coder, false, kernel) != 0;
+            let is_duplicate = set.dedup && record_models.duplicate.decode(&mut coder, false, kernel) != 0;
             coder.check()?;
             if len == 0 || len > data.len() - start {
                 return Err(Error::Corrupt("a record's length does not fit the data's"));
@@ -172,19 +201,12 @@ impl Job for Decode<'_> {
                 let from = start.checked_sub(len).ok_or(Error::Corrupt("a duplicate has no record before it"))?;
                 data.copy_within(from..start, start);
             } else {
-                let (mut walk, mut context) = tables[set_index].start(len, selector);
+                let mut walk = tables[set_index].start(len, selector);
                 for chunk in data[start..start + len].chunks_mut(CHUNK) {
-                    if skewed {
-                        for symbol in chunk.iter_mut() {
-                            *symbol = models.get(context.into()).decode(&mut coder, true, search);
-                            context = walk.next(*symbol);
-                        }
-                    } else {
-                        for symbol in chunk.iter_mut() {
-                            *symbol = models.get(context.into()).decode(&mut coder, false, search);
-                            context = walk.next(*symbol);
-                        }
-                    }
+                    (coder, walk) = match skewed {
+                        true => decode_symbols::<WIDTH, true>((coder, walk), &mut models, chunk, kernel),
+                        false => decode_symbols::<WIDTH, false>((coder, walk), &mut models, chunk, kernel),
+                    };
                     coder.check()?;
                     if let Some(map) = &set.quality_map {
                         unmap(chunk, map)?;
@@ -196,6 +218,27 @@ impl Job for Decode<'_> {
         reversed.into_iter().for_each(|range| data[range.start as usize..range.end as usize].reverse());
         Ok(())
     }
+}
+
+#[inline(always)]
+fn decode_symbols<'a, 'b, const WIDTH: usize, const SKEWED: bool>(
+    state: (Decoder<'a>, Walk<'b>),
+    models: &mut Models<WIDTH>,
+    symbols: &mut [u8],
+    kernel: impl Kernel,
+) -> (Decoder<'a>, Walk<'b>) {
+    kernel.apart(
+        #[inline(always)]
+        move || {
+            let (mut coder, mut walk) = state;
+            for place in symbols {
+                let symbol = models.get(walk.context.into()).decode(&mut coder, SKEWED, kernel);
+                *place = symbol;
+                walk.pass(symbol);
+            }
+            (coder, walk)
+        },
+    )
 }
 
 fn unmap(symbols: &mut [u8], map: &[u8]) -> Result<(), Error> {

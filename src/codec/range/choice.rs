@@ -31,6 +31,12 @@ pub(super) fn choose(data: &[u8], level: Level) -> Choice {
     smallest(stored(data), packed.into_iter().chain(plain))
 }
 
+/// A quick stand-in for [`Choice::skewed`], when the caller has chosen the flags.
+pub(super) fn mostly_repeats(data: &[u8]) -> bool {
+    let pairs = data.array_windows().step_by((data.len() / 1024) | 1);
+    pairs.clone().filter(|[a, b]| a != b).count() * 5 < pairs.count()
+}
+
 fn stored(data: &[u8]) -> Choice {
     Choice { flags: Flags::CAT, skewed: false, bytes: data.len() as f64 * (1.0 - MIN_SAVING) }
 }

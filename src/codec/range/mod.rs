@@ -46,7 +46,7 @@ pub fn encode(data: &[u8], flags: Flags) -> Result<Vec<u8>, Error> {
         let lane_flags = (flags - Flags::STRIPE) | Flags::NO_SIZE;
         return striped(data, 4, flags & Flags::NO_SIZE, |lane| encode(lane, lane_flags));
     }
-    encode_whole(data, flags, false)
+    encode_whole(data, flags, choice::mostly_repeats(data))
 }
 
 /// Compresses values `n` bytes wide as `n` sub-streams, each with the flags that suit it.

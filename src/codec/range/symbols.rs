@@ -2,7 +2,7 @@
 
 use super::Flags;
 use crate::codec::Error;
-use crate::codec::adaptive::{self, Decoder, Encoder, Job, Models, Search, Sink, SmallModel};
+use crate::codec::adaptive::{self, Decoder, Encoder, Job, Kernel, Models, Sink, SmallModel};
 use crate::codec::varint::Cursor;
 
 /// A run's length is a sum of parts, and a part this large says that another follows.
@@ -68,31 +68,51 @@ impl Job for Encode<'_> {
     type Output = ();
 
     #[inline(always)]
-    fn run<const WIDTH: usize>(self, search: impl Search) {
+    fn run<const WIDTH: usize>(self, kernel: impl Kernel) {
         let Shape { symbols, context_mask, runs, skewed } = self.shape;
         let mut coder = Encoder::new(self.sink);
-        let mut models = Models::<WIDTH>::new(symbols, symbols);
-        let mut context = 0;
+        let mut models = Models::<WIDTH>::new(if context_mask == 0 { 1 } else { symbols }, symbols, self.data.len());
         if runs {
+            let mut context = 0;
             let mut parts = vec![SmallModel::new(FULL_PART + 1); RUN_CONTEXTS];
             for run in self.data.chunk_by(u8::eq) {
-                models.get(context).encode(&mut coder, run[0], false, search);
+                models.get(context).encode(&mut coder, run[0], false, kernel);
                 context = usize::from(run[0] & context_mask);
                 for_each_part(
                     run[0],
                     run.len() - 1,
                     #[inline(always)]
-                    |context, part| parts[context].encode(&mut coder, part, true, search),
+                    |context, part| parts[context].encode(&mut coder, part, true, kernel),
                 );
             }
+            coder.finish();
+        } else if skewed {
+            encode_symbols::<WIDTH, true>(coder, models, context_mask, self.data, kernel);
         } else {
-            for &symbol in self.data {
-                models.get(context).encode(&mut coder, symbol, skewed, search);
+            encode_symbols::<WIDTH, false>(coder, models, context_mask, self.data, kernel);
+        }
+    }
+}
+
+#[inline(always)]
+fn encode_symbols<const WIDTH: usize, const SKEWED: bool>(
+    coder: Encoder<'_>,
+    models: Models<WIDTH>,
+    context_mask: u8,
+    data: &[u8],
+    kernel: impl Kernel,
+) {
+    kernel.apart(
+        #[inline(always)]
+        move || {
+            let (mut coder, mut models, mut context) = (coder, models, 0);
+            for &symbol in data {
+                models.get(context).encode(&mut coder, symbol, SKEWED, kernel);
                 context = usize::from(symbol & context_mask);
             }
-        }
-        coder.finish();
-    }
+            coder.finish();
+        },
+    );
 }
 
 pub(super) fn decode(mut src: Cursor<'_>, flags: Flags, len: usize) -> Result<Vec<u8>, Error> {
@@ -113,21 +133,21 @@ impl Job for Decode<'_> {
     type Output = Result<(), Error>;
 
     #[inline(always)]
-    fn run<const WIDTH: usize>(self, search: impl Search) -> Self::Output {
+    fn run<const WIDTH: usize>(self, kernel: impl Kernel) -> Self::Output {
         let Shape { symbols, context_mask, runs, skewed } = self.shape;
         let mut coder = Decoder::new(self.src)?;
-        let mut models = Models::<WIDTH>::new(symbols, symbols);
-        let mut context = 0;
+        let mut models = Models::<WIDTH>::new(if context_mask == 0 { 1 } else { symbols }, symbols, self.data.len());
         if runs {
+            let mut context = 0;
             let mut parts = vec![SmallModel::new(FULL_PART + 1); RUN_CONTEXTS];
             let mut rest = self.data;
             while let Some(first) = rest.split_off_first_mut() {
-                let symbol = models.get(context).decode(&mut coder, false, search);
+                let symbol = models.get(context).decode(&mut coder, false, kernel);
                 *first = symbol;
                 context = usize::from(symbol & context_mask);
                 let mut part_context = usize::from(symbol);
                 loop {
-                    let part = usize::from(parts[part_context].decode(&mut coder, true, search));
+                    let part = usize::from(parts[part_context].decode(&mut coder, true, kernel));
                     coder.check()?;
                     match rest.first_chunk_mut() {
                         Some(room) => *room = [symbol; FULL_PART],
@@ -140,22 +160,36 @@ impl Job for Decode<'_> {
                     part_context = next_part_context(part_context);
                 }
             }
+            coder.check()
+        } else if skewed {
+            decode_symbols::<WIDTH, true>(coder, models, context_mask, self.data, kernel)
         } else {
-            for chunk in self.data.chunks_mut(CHECK_INTERVAL) {
-                if context_mask == 0 {
-                    let model = models.get(0);
-                    for byte in chunk {
-                        *byte = model.decode(&mut coder, skewed, search);
-                    }
-                } else {
-                    for byte in chunk {
-                        *byte = models.get(context).decode(&mut coder, skewed, search);
-                        context = usize::from(*byte);
-                    }
+            decode_symbols::<WIDTH, false>(coder, models, context_mask, self.data, kernel)
+        }
+    }
+}
+
+#[inline(always)]
+fn decode_symbols<const WIDTH: usize, const SKEWED: bool>(
+    coder: Decoder<'_>,
+    models: Models<WIDTH>,
+    context_mask: u8,
+    data: &mut [u8],
+    kernel: impl Kernel,
+) -> Result<(), Error> {
+    kernel.apart(
+        #[inline(always)]
+        move || {
+            let (mut coder, mut models, mut context) = (coder, models, 0);
+            for chunk in data.chunks_mut(CHECK_INTERVAL) {
+                for place in chunk {
+                    let symbol = models.get(context).decode(&mut coder, SKEWED, kernel);
+                    *place = symbol;
+                    context = usize::from(symbol & context_mask);
                 }
                 coder.check()?;
             }
-        }
-        Ok(())
-    }
+            Ok(())
+        },
+    )
 }
