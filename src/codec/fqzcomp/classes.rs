@@ -5,13 +5,18 @@ use std::ops::Range;
 use crate::codec::adaptive::cost;
 
 /// The places tried when cutting a range in two.
-const CUTS_TRIED: usize = 12;
+const CUTS_TRIED: usize = 8;
 
-/// For each value of a feature, how often each symbol came with it.
+/// For each value of a feature, how often each symbol came with it, within each of a few groups. Cuts are judged by
+/// what they say beyond the group.
 pub(super) struct Table {
-    /// Row `r` counts the features below `r`.
+    /// The features that occur, in order. Ranges and cuts count these.
+    present: Vec<usize>,
+    features: usize,
+    /// Row `r` counts the first `r` of `present`; it has a cell for each symbol of each group.
     sums: Vec<u32>,
     symbols: usize,
+    row_len: usize,
 }
 
 struct Cut {
@@ -21,33 +26,39 @@ struct Cut {
 }
 
 impl Table {
-    pub(super) fn new(features: usize, symbols: usize, pairs: impl Iterator<Item = (usize, u8)>) -> Self {
-        let mut sums = vec![0; (features + 1) * symbols];
-        pairs.for_each(|(feature, symbol)| sums[(feature + 1) * symbols + usize::from(symbol)] += 1);
-        for index in symbols..sums.len() {
-            sums[index] += sums[index - symbols];
+    /// Counts `pairs` of a feature and a cell, which is `group * symbols + symbol`.
+    pub(super) fn new(
+        features: usize,
+        groups: usize,
+        symbols: usize,
+        pairs: impl Iterator<Item = (usize, usize)>,
+    ) -> Self {
+        let row_len = groups * symbols;
+        let mut counts = vec![0u32; features * row_len];
+        pairs.for_each(|(feature, cell)| counts[feature * row_len + cell] += 1);
+        let (mut present, mut sums) = (Vec::new(), vec![0; row_len]);
+        for (feature, row) in counts.chunks_exact(row_len).enumerate() {
+            if row.iter().any(|&count| count > 0) {
+                present.push(feature);
+                let start = sums.len();
+                sums.extend_from_within(start - row_len..);
+                sums[start..].iter_mut().zip(row).for_each(|(sum, &count)| *sum += count);
+            }
         }
-        Self { sums, symbols }
-    }
-
-    /// The table of `features[i]` against `sampled[i]`.
-    pub(super) fn of_features<T: Copy + Ord + Into<usize>>(features: &[T], symbols: usize, sampled: &[u8]) -> Self {
-        let count = features.iter().copied().max().map_or(0, |highest| highest.into() + 1);
-        Self::new(count, symbols, features.iter().zip(sampled).map(|(&feature, &symbol)| (feature.into(), symbol)))
+        Self { present, features, sums, symbols, row_len }
     }
 
     /// The bits that the symbols take when the feature is known.
     pub(super) fn conditional_bits(&self) -> f64 {
-        (0..self.features()).map(|feature| self.bits(feature..feature + 1)).sum()
-    }
-
-    fn features(&self) -> usize {
-        self.sums.len() / self.symbols - 1
+        (0..self.present.len()).map(|row| self.bits(row..row + 1)).sum()
     }
 
     fn bits(&self, range: Range<usize>) -> f64 {
-        let row = |feature: usize| &self.sums[feature * self.symbols..][..self.symbols];
-        cost::entropy_bits(row(range.end).iter().zip(row(range.start)).map(|(end, start)| end - start))
+        let groups = |row: usize| self.sums[row * self.row_len..][..self.row_len].chunks_exact(self.symbols);
+        let bits = |(ends, starts): (&[u32], &[u32])| {
+            cost::entropy_bits(ends.iter().zip(starts).map(|(end, start)| end - start))
+        };
+        groups(range.end).zip(groups(range.start)).map(bits).sum()
     }
 
     fn best_cut(&self, range: Range<usize>) -> Option<Cut> {
@@ -71,12 +82,12 @@ impl Table {
 
     /// Up to `count` features at which a new class starts, the most telling first.
     pub(super) fn ranked_cuts(&self, count: usize) -> Vec<usize> {
-        let mut open: Vec<Cut> = self.best_cut(0..self.features()).into_iter().collect();
+        let mut open: Vec<Cut> = self.best_cut(0..self.present.len()).into_iter().collect();
         let mut cuts = Vec::new();
         while cuts.len() < count {
             let best = (0..open.len()).max_by(|&a, &b| open[a].gain.total_cmp(&open[b].gain));
             let Some(Cut { range, at, .. }) = best.map(|best| open.swap_remove(best)) else { break };
-            cuts.push(at);
+            cuts.push(self.present[at]);
             open.extend([range.start..at, at..range.end].into_iter().filter_map(|half| self.best_cut(half)));
         }
         cuts
@@ -85,10 +96,13 @@ impl Table {
     /// Each feature's way down a tree of cuts `depth` deep. Bit 0 is the first cut, so that any number of low bits
     /// is a coarser class.
     pub(super) fn paths(&self, depth: u8) -> Vec<u8> {
-        let mut paths = vec![0; self.features()];
-        let mut level = Vec::from_iter(self.best_cut(0..self.features()));
+        let mut paths = vec![0; self.features];
+        let mut level = Vec::from_iter(self.best_cut(0..self.present.len()));
         for bit in 0..depth {
-            level.iter().for_each(|cut| paths[cut.at..cut.range.end].iter_mut().for_each(|path| *path |= 1 << bit));
+            for cut in &level {
+                let end = self.present.get(cut.range.end).copied().unwrap_or(self.features);
+                paths[self.present[cut.at]..end].iter_mut().for_each(|path| *path |= 1 << bit);
+            }
             if bit + 1 < depth {
                 let halves = level.iter().flat_map(|cut| [cut.range.start..cut.at, cut.at..cut.range.end]);
                 level = halves.filter_map(|half| self.best_cut(half)).collect();

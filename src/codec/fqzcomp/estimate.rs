@@ -12,6 +12,10 @@ use crate::codec::adaptive::cost::{self, SYMBOL_CREDIT, Tabulated, log2};
 /// The part of each seen symbol's count that is set aside for unseen ones.
 const DISCOUNT: f64 = 0.6;
 
+/// What a fitted parameter adds to the held-out cost, beyond the floor. A steady source would give half a nat and the
+/// sample's own entropy a whole one. Neighbouring reads are more alike than a spread sample shows, so it is near that.
+const UNLEARNED_BITS: f64 = 0.9 * std::f64::consts::LOG2_E;
+
 static HELD_OUT_CREDIT: LazyLock<Tabulated> =
     LazyLock::new(|| Tabulated::new(|count| if count < 2.0 { 0.0 } else { count * log2(count - 1.0 - DISCOUNT) }));
 static LOG: LazyLock<Tabulated> = LazyLock::new(|| Tabulated::new(|count| log2(count.max(1.0))));
@@ -80,8 +84,8 @@ impl<'a> Estimator<'a> {
             singles += once;
         }
         let scale = self.sample.scale;
+        let unlearned = (UNLEARNED_BITS * parameters as f64).min(held_out / 2.0);
         // A fitted parameter costs half a nat for each e-fold growth of the data.
-        let unlearned = (0.5 * std::f64::consts::LOG2_E * parameters as f64).min(held_out / 2.0);
         let learning = 0.5 * (parameters as f64 + 2.0 * f64::from(singles)) * log2(scale);
         adaptive + (scale - 1.0) * (held_out - unlearned) + learning
     }

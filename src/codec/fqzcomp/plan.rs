@@ -30,8 +30,7 @@ impl<'a> Plan<'a> {
         // Level 5 samples a 48th of a large block, and two levels more double that.
         let effort =
             |at_level_5: usize| ((at_level_5 * (2 + usize::from(level.get() + 1) % 2)) << ((level.get() - 1) / 2)) / 8;
-        let budget = (data.len() / 48).clamp(24_000, 200_000);
-        let budget = effort(budget);
+        let budget = effort((data.len() / 48).clamp(24_000, 200_000));
 
         let reversal = reversal_pays(&reads, &ranks, alphabet.len(), budget / 2);
         if !reversal {
@@ -86,8 +85,8 @@ fn reversal_pays(reads: &[Read<'_>], ranks: &[u8; 256], symbols: usize, budget: 
         let sample = Sample::new(reads, ranks, budget);
         let longest = sample.positions.iter().copied().max().map_or(1, usize::from);
         let places = sample.positions.iter().map(|&position| usize::from(position) * 16 / (longest + 1));
-        let by_place = Table::new(16, symbols, places.zip(sample.symbols.iter().copied()));
-        let by_previous = Table::new(symbols, symbols, sample.successions());
+        let by_place = Table::new(16, 1, symbols, places.zip(sample.symbols.iter().map(|&symbol| symbol.into())));
+        let by_previous = Table::new(symbols, 1, symbols, sample.successions());
         (by_place.conditional_bits() + by_previous.conditional_bits()) * sample.scale
     };
     let as_stored: Vec<_> = reads.iter().map(|&read| Read { reversed: false, ..read }).collect();
@@ -170,8 +169,8 @@ struct Search<'a> {
     /// For each piece: whether its read is read 2, and the read's summary.
     summaries: Vec<(bool, Summary)>,
     symbol_paths: Vec<u8>,
-    position_cuts: Vec<usize>,
-    delta_cuts: Vec<usize>,
+    positions: Classes,
+    deltas: Classes,
     mean_cuts: Vec<u16>,
     highest_cuts: Vec<usize>,
     /// For each sampled symbol: the history before it, under `history_step`, and its whole context.
@@ -193,19 +192,31 @@ impl<'a> Search<'a> {
             means.iter().copied().step_by(means.len().div_ceil(MEAN_QUANTILES).max(1)).collect();
         quantiles.dedup();
 
+        // The previous symbol is in nearly every context, so other features are cut by what they add to it.
+        let symbol_paths = Table::new(symbols, 1, symbols, sample.successions()).paths(7);
+        let groups = if symbols <= 64 { 4 } else { 2 };
+        let group = |symbol: u8| usize::from(symbol_paths[usize::from(symbol)]) & (groups - 1);
+        let previous = [0].iter().chain(&sample.symbols);
+        let cell = |(&previous, &symbol): (&u8, &u8)| (group(previous) * symbols) as u16 + u16::from(symbol);
+        let cells: Vec<u16> = previous.zip(&sample.symbols).map(cell).collect();
+        let cells_of = |span: std::ops::Range<usize>| cells[span].iter().map(|&cell| usize::from(cell));
+
         let by_piece = |features: usize, feature: &dyn Fn(Summary) -> usize| {
             let pairs = sample.pieces.iter().zip(&summaries).flat_map(|(piece, &(_, summary))| {
                 let feature = feature(summary);
-                sample.symbols[piece.span.clone()].iter().map(move |&symbol| (feature, symbol))
+                cells_of(piece.span.clone()).map(move |cell| (feature, cell))
             });
-            Table::new(features, symbols, pairs)
+            Table::new(features, groups, symbols, pairs)
         };
         let mean_cuts = by_piece(quantiles.len(), &|summary| quantiles.partition_point(|&low| low <= summary.mean) - 1)
             .ranked_cuts(15);
         let highest_cuts = by_piece(256, &|summary| usize::from(summary.highest >> 8)).ranked_cuts(7);
-        let position_cuts = Table::of_features(&sample.positions, symbols, &sample.symbols).ranked_cuts(127);
-        let delta_cuts = Table::of_features(&sample.deltas, symbols, &sample.symbols).ranked_cuts(15);
-        let symbol_paths = Table::new(symbols, symbols, sample.successions()).paths(7);
+        let positions = sample.positions.iter().map(|&position| usize::from(position));
+        let position_count = positions.clone().max().map_or(0, |highest| highest + 1);
+        let position_cuts =
+            Table::new(position_count, groups, symbols, positions.zip(cells_of(0..cells.len()))).ranked_cuts(127);
+        let deltas = sample.deltas.iter().map(|&delta| usize::from(delta));
+        let delta_cuts = Table::new(DELTAS, groups, symbols, deltas.zip(cells_of(0..cells.len()))).ranked_cuts(15);
 
         let bits_for = |highest: usize| (usize::BITS - highest.leading_zeros()) as u8;
         let both_reads = summaries.iter().any(|&(second, _)| second != summaries[0].0);
@@ -226,8 +237,8 @@ impl<'a> Search<'a> {
             read_count: reads.iter().filter(|read| !read.duplicate).count(),
             summaries,
             symbol_paths,
-            position_cuts,
-            delta_cuts,
+            positions: Classes::new(position_cuts),
+            deltas: Classes::new(delta_cuts),
             mean_cuts: mean_cuts.into_iter().map(|cut| quantiles[cut]).collect(),
             highest_cuts,
             histories: vec![0; sample.symbols.len()],
@@ -333,8 +344,8 @@ impl<'a> Search<'a> {
                 *context = base | history & history_mask;
             }
         }
-        add_part(&mut self.contexts, &sample.positions, &self.position_cuts, shape.of(Part::Position), position_shift);
-        add_part(&mut self.contexts, &sample.deltas, &self.delta_cuts, shape.of(Part::Delta), delta_shift);
+        self.positions.add_to(&mut self.contexts, &sample.positions, shape.of(Part::Position), position_shift);
+        self.deltas.add_to(&mut self.contexts, &sample.deltas, shape.of(Part::Delta), delta_shift);
 
         let selector_bits = cost::entropy_bits(selector_counts) / sample.pieces.len().max(1) as f64;
         let table_bits =
@@ -370,9 +381,9 @@ impl<'a> Search<'a> {
             quality_table: (step > 0).then(|| complete_table(quality_table, 256)),
             history_bits: shape.history_bits(),
             history_step: step,
-            position_table: table(Part::Position, &self.position_cuts, POSITIONS),
+            position_table: table(Part::Position, &self.positions.cuts, POSITIONS),
             position_shift,
-            delta_table: table(Part::Delta, &self.delta_cuts, DELTAS),
+            delta_table: table(Part::Delta, &self.deltas.cuts, DELTAS),
             delta_shift,
             selector_shift: (shape.selector_bits() > 0).then_some(selector_shift),
             ..ParamSet::default()
@@ -380,14 +391,27 @@ impl<'a> Search<'a> {
     }
 }
 
-/// Puts the class of each feature in its context.
-fn add_part<T: Copy + Into<usize>>(contexts: &mut [u16], features: &[T], cuts: &[usize], bits: u8, shift: u8) {
-    if bits > 0 {
-        let classes = classes::by_cuts(cuts, bits, POSITIONS);
-        let placed: [u16; POSITIONS] = std::array::from_fn(|feature| classes[feature] << shift);
-        contexts
-            .iter_mut()
-            .zip(features)
-            .for_each(|(context, &feature)| *context |= placed[feature.into() % POSITIONS]);
+/// The ranked cuts of a feature that every symbol has.
+struct Classes {
+    cuts: Vec<usize>,
+    /// For each number of bits tried so far, the class of each sampled symbol.
+    sampled: [Option<Vec<u8>>; 8],
+}
+
+impl Classes {
+    fn new(cuts: Vec<usize>) -> Self {
+        Self { cuts, sampled: Default::default() }
+    }
+
+    /// Puts the class of each of `features` in its context.
+    fn add_to<T: Copy + Into<usize>>(&mut self, contexts: &mut [u16], features: &[T], bits: u8, shift: u8) {
+        if bits == 0 {
+            return;
+        }
+        let sampled = self.sampled[usize::from(bits)].get_or_insert_with(|| {
+            let classes = &classes::by_cuts(&self.cuts, bits, POSITIONS)[..POSITIONS];
+            features.iter().map(|&feature| classes[feature.into() % POSITIONS] as u8).collect()
+        });
+        contexts.iter_mut().zip(sampled).for_each(|(context, class)| *context |= u16::from(*class) << shift);
     }
 }

@@ -75,8 +75,8 @@ impl Sample {
     }
 
     /// Each symbol but the first of a piece, after the one before it.
-    pub(super) fn successions(&self) -> impl Iterator<Item = (usize, u8)> {
+    pub(super) fn successions(&self) -> impl Iterator<Item = (usize, usize)> {
         let pairs = self.pieces.iter().flat_map(|piece| self.symbols[piece.span.clone()].array_windows());
-        pairs.map(|&[previous, symbol]| (previous.into(), symbol))
+        pairs.map(|&[previous, symbol]| (previous.into(), symbol.into()))
     }
 }
