@@ -262,7 +262,7 @@ fn word_len(text: &[u8]) -> usize {
 
 /// The value and length of the digits that start `text`. Of too many it takes the first few, so that the last, which
 /// change fastest, come as one number.
-#[inline]
+#[inline(always)]
 fn leading_number(text: &[u8]) -> (u32, usize) {
     if let Some(&word) = text.first_chunk::<8>() {
         let values = u64::from_le_bytes(word) ^ u64::from_ne_bytes([b'0'; 8]);
@@ -276,6 +276,10 @@ fn leading_number(text: &[u8]) -> (u32, usize) {
             return (fours as u32 * 10_000 + (fours >> 32) as u32, digits);
         }
     }
+    leading_number_slowly(text)
+}
+
+fn leading_number_slowly(text: &[u8]) -> (u32, usize) {
     let run = text.iter().take(4 * MAX_DIGITS).take_while(|byte| byte.is_ascii_digit()).count();
     let digits = if run == 0 { 0 } else { (run - 1) % MAX_DIGITS + 1 };
     (text[..digits].iter().fold(0, |number, digit| number * 10 + u32::from(digit - b'0')), digits)

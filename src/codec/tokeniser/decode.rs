@@ -45,13 +45,15 @@ pub(super) fn decode(src: &[u8], max_len: usize) -> Result<Vec<u8>, Error> {
     // A byte of a name needs at most six in the streams; the rest allows for tokens that stand for nothing.
     let streams = Streams::read(src, entropy, len.saturating_mul(12).saturating_add(4096))?;
     let max_tokens = len.saturating_mul(2).saturating_add(4096);
-    let mut positions = streams.unread();
+    let mut positions = streams.unread().into_iter();
+    let mut links = positions.next();
+    let mut steps = steps(positions);
 
     let mut out = Output { bytes: vec![0; len + BLOCK], len: 0 };
     let mut names: Vec<Name> = Vec::with_capacity(count);
-    let mut tokens: Vec<Token> = Vec::with_capacity(count.saturating_mul(positions.len()).min(len));
+    let mut tokens: Vec<Token> = Vec::with_capacity(count.saturating_mul(steps.len().saturating_sub(1)).min(len));
     for index in 0..count {
-        let (links, positions) = positions.split_first_mut().ok_or(Error::Truncated)?;
+        let links = links.as_mut().ok_or(Error::Truncated)?;
         let kind = links.kind()?;
         let distance = links.of(kind).u32_le()? as usize;
         let earlier = match (kind, names.get(index.wrapping_sub(distance))) {
@@ -65,7 +67,7 @@ pub(super) fn decode(src: &[u8], max_len: usize) -> Result<Vec<u8>, Error> {
             continue;
         }
         let (start, first_token) = (out.len, tokens.len());
-        decode_name(positions, earlier, &mut tokens, &mut out)?;
+        decode_name(&mut steps, earlier, &mut tokens, &mut out)?;
         names.push(Name { start: start as u32, len: (out.len - start) as u32, first_token, end_token: tokens.len() });
         if tokens.len() > max_tokens {
             return Err(Error::Corrupt("the names have too many empty tokens"));
@@ -78,14 +80,34 @@ pub(super) fn decode(src: &[u8], max_len: usize) -> Result<Vec<u8>, Error> {
     Ok(out.bytes)
 }
 
+/// A position whose token varies, and the text that every name has before it.
+struct Step<'a> {
+    lead: [u8; BLOCK],
+    lead_len: usize,
+    streams: Unread<'a>,
+}
+
+/// Folds the positions that hold the same text in every name into the next. They then cost no time and need no record.
+fn steps<'a>(positions: impl Iterator<Item = Unread<'a>>) -> Vec<Step<'a>> {
+    let mut steps = Vec::new();
+    let (mut lead, mut lead_len) = ([0; BLOCK], 0);
+    for streams in positions {
+        match streams.constant_text().filter(|text| lead_len + text.len() <= BLOCK) {
+            Some(text) => {
+                lead[lead_len..][..text.len()].copy_from_slice(text);
+                lead_len += text.len();
+            }
+            None => steps.push(Step { lead, lead_len: std::mem::take(&mut lead_len), streams }),
+        }
+    }
+    steps
+}
+
 #[inline]
-fn decode_name(
-    positions: &mut [Unread<'_>],
-    earlier: Name,
-    tokens: &mut Vec<Token>,
-    out: &mut Output,
-) -> Result<(), Error> {
-    for (streams, counterpart) in positions.iter_mut().zip(earlier.first_token..) {
+fn decode_name(steps: &mut [Step<'_>], earlier: Name, tokens: &mut Vec<Token>, out: &mut Output) -> Result<(), Error> {
+    for (Step { lead, lead_len, streams }, counterpart) in steps.iter_mut().zip(earlier.first_token..) {
+        out.put(lead)?;
+        out.len -= BLOCK - *lead_len;
         let counterpart = || match tokens[..earlier.end_token].get(counterpart) {
             Some(&token) => Ok(token),
             None => Err(Error::Corrupt("a token refers to one that the earlier name lacks")),
@@ -169,7 +191,8 @@ impl Output {
             return self.long_number(number, width);
         }
         let digits = eight_digits(number);
-        let len = (8 - digits.trailing_zeros() as usize / 8).max(width).max(1);
+        // Not taken from `digits`, so that the next token need not wait for them.
+        let len = ((number | 1).ilog10() as usize + 1).max(width);
         self.put(&((digits | u64::from_ne_bytes([b'0'; 8])) >> (8 * (8 - len))).to_le_bytes())?;
         self.len -= 8 - len;
         Ok(())

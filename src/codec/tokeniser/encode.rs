@@ -1,7 +1,7 @@
 //! Turns columns of tokens into the streams of each position.
 
 use super::columns::{self, Column};
-use super::links::{self, Link, Mode};
+use super::links::{self, Comparison, Link, Mode};
 use super::names::Names;
 use super::streams::{self, Position};
 use super::{Entropy, Kind};
@@ -22,24 +22,27 @@ pub(super) fn encode(input: &[u8], entropy: Entropy, level: Level) -> Result<Vec
 
 fn encode_names(input: &[u8], names: &Names, entropy: Entropy, level: Level) -> Result<Vec<u8>, Error> {
     let columns = columns::split(input, &names.rows);
-    let comparison = links::choose(names, &columns, level);
-    let mut positions = vec![link_streams(names, &comparison.links)];
-    let modes = columns.into_iter().zip(comparison.modes);
-    positions.extend(modes.map(|(column, mode)| token_streams(&column, mode, &comparison.links)));
+    let encode = |comparison: Comparison| {
+        let mut positions = vec![link_streams(names, &comparison.links)];
+        let modes = columns.iter().zip(comparison.modes);
+        positions.extend(modes.map(|(column, mode)| token_streams(column, mode, &comparison.links)));
 
-    let mut out = Vec::new();
-    out.extend((input.len() as u32).to_le_bytes());
-    out.extend((names.all.len() as u32).to_le_bytes());
-    out.push((entropy == Entropy::Range).into());
-    streams::write(&positions, entropy, level, &mut out)?;
-    Ok(out)
+        let mut out = Vec::new();
+        out.extend((input.len() as u32).to_le_bytes());
+        out.extend((names.all.len() as u32).to_le_bytes());
+        out.push((entropy == Entropy::Range).into());
+        streams::write(&positions, entropy, level, &mut out).map(|()| out)
+    };
+    let streams: Vec<_> = links::choose(names, &columns, level).map(encode).collect::<Result<_, _>>()?;
+    Ok(streams.into_iter().min_by_key(Vec::len).unwrap_or_default())
 }
 
 fn link_streams(names: &Names, links: &[Link]) -> Position {
     let mut streams = Position::default();
     let kinds = names.all.iter().map(|name| if name.duplicate_distance > 0 { Kind::Dup } else { Kind::Diff } as u8);
     streams[Kind::Type as usize] = kinds.collect();
-    streams[Kind::Diff as usize] = links.iter().flat_map(|link| link.distance.to_le_bytes()).collect();
+    streams[Kind::Diff as usize] =
+        Vec::from_iter(links.iter().map(|link| link.distance.to_le_bytes())).into_flattened();
     let duplicates = names.all.iter().filter(|name| name.duplicate_distance > 0);
     duplicates.for_each(|name| streams[Kind::Dup as usize].extend(name.duplicate_distance.to_le_bytes()));
     streams
@@ -48,15 +51,18 @@ fn link_streams(names: &Names, links: &[Link]) -> Position {
 fn token_streams(column: &Column<'_>, mode: Mode, links: &[Link]) -> Position {
     let mut streams = Position::default();
     let mut types = Vec::with_capacity(links.len());
+    if let Some(token) = column.tokens.last().filter(|token| matches!(token.kind, Kind::Digits | Kind::Padded)) {
+        streams[token.kind as usize].reserve(4 * column.tokens.len());
+    }
     for (&token, link) in column.tokens.iter().zip(links) {
         let earlier = link.token(column);
         let kind = mode.kind(token, earlier);
         let values = &mut streams[kind as usize];
         match kind {
             Kind::Nop => continue,
-            Kind::Digits => values.extend(token.value.to_le_bytes()),
+            Kind::Digits => values.extend_from_slice(&token.value.to_le_bytes()),
             Kind::Padded => {
-                values.extend(token.value.to_le_bytes());
+                values.extend_from_slice(&token.value.to_le_bytes());
                 streams[Kind::Width as usize].push(token.width);
             }
             Kind::Delta | Kind::PaddedDelta => values.push((token.value - earlier.value) as u8),

@@ -66,16 +66,18 @@ pub(super) struct Comparison {
 }
 
 /// Tries the name just before, the last new name, and the last name that agrees in some leading columns or in one.
-pub(super) fn choose(names: &Names, columns: &[Column<'_>], level: Level) -> Comparison {
+/// Gives the best by estimate and, from level 7, the one it displaced last, to be judged by their real sizes.
+pub(super) fn choose(names: &Names, columns: &[Column<'_>], level: Level) -> impl Iterator<Item = Comparison> + use<> {
     let rows = names.rows.len();
     let stride = (rows / (24 << level.get())) | 1;
     let judge = Judge::new(columns, rows, stride);
     let mut best = judge.compare(link_by(names, |_, _| None));
+    let mut runner_up = None;
     let mut consider = |links: Vec<Link>| {
         let other = judge.compare(links);
         // A margin, because the estimate knows nothing of runs, which favour the plain choice.
         if other.bits < best.bits * 0.99 {
-            best = other;
+            runner_up = Some(std::mem::replace(&mut best, other));
         }
     };
     if rows < names.all.len() {
@@ -85,30 +87,33 @@ pub(super) fn choose(names: &Names, columns: &[Column<'_>], level: Level) -> Com
 
     let mut prefix_keys = vec![0; rows];
     let varied = columns.iter().filter(|column| !column.is_constant());
+    // Once the leading columns tell most names apart, no more of them can find a relative.
+    let mut mostly_new = false;
     let mut tries = level.get().saturating_sub(1);
     for (place, column) in varied.enumerate() {
+        if tries == 0 || (mostly_new && level.get() <= 5) {
+            break;
+        }
         let key = |key: u32, token: &Token| mix(key, u64::from(token.value) << 8 | token.kind as u64);
         prefix_keys.iter_mut().zip(&column.tokens).for_each(|(prefix, token)| *prefix = key(*prefix, token));
         // A column that seldom changes adds no new choice.
         if column.tokens.array_windows().filter(|[a, b]| a != b).count() * 16 < rows {
             continue;
         }
-        if tries == 0 {
-            break;
-        }
         tries -= 1;
-        let links = link_by_key(names, &prefix_keys);
-        let mostly_new =
-            links.iter().filter(|link| prefix_keys.get(link.row as usize).is_some()).zip(&prefix_keys[1..]);
-        let mostly_new = mostly_new.filter(|&(link, &key)| prefix_keys[link.row as usize] != key).count() * 2 > rows;
         if !mostly_new {
-            consider(links);
+            let links = link_by_key(names, &prefix_keys);
+            let differs = |&(link, key): &(&Link, &u32)| prefix_keys.get(link.row as usize) != Some(key);
+            mostly_new = links.iter().zip(&prefix_keys).filter(differs).count() * 2 > rows;
+            if !mostly_new {
+                consider(links);
+            }
         }
-        if place > 0 && (mostly_new || level.get() > 5) {
+        if place > 0 && level.get() > 5 {
             consider(link_by_key(names, &column.tokens.iter().map(|token| key(0, token)).collect::<Vec<_>>()));
         }
     }
-    best
+    [best].into_iter().chain(runner_up.filter(|_| level.get() >= 7))
 }
 
 /// Links each row to the name that `earlier` gives, or else to the name just before. `earlier` sees every name's index

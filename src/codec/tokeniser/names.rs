@@ -109,7 +109,7 @@ impl KeyTable {
         known
     }
 
-    #[inline]
+    #[inline(always)]
     fn slot(&mut self, key: u32) -> Option<&mut (u32, u32)> {
         let mask = self.slots.len() - 1;
         let mut places = (0..32).map(|probe| (key as usize).wrapping_add(probe) & mask);

@@ -1,8 +1,10 @@
 //! The byte streams of each token position, to and from their compressed form.
 
 use super::{Entropy, KINDS, Kind, POSITIONS};
+use crate::codec::histogram::byte_counts;
 use crate::codec::varint::{Cursor, put_uint7, stored_len};
-use crate::codec::{Error, Level, range, rans_nx16};
+use crate::codec::{Error, Level, range, rans_nx16, stripe};
+use crate::simd::Avx2;
 
 const NEW_POSITION: u8 = 128;
 const DUPLICATE: u8 = 64;
@@ -56,13 +58,38 @@ fn compress(bytes: &[u8], kind: Kind, entropy: Entropy, level: Level) -> Result<
         return whole();
     }
     let striped = match entropy {
-        Entropy::Rans => rans_nx16::encode_striped(bytes, 4)?,
+        Entropy::Rans => striped_rans(bytes, level)?,
         Entropy::Range => range::encode_striped(bytes, 4)?,
     };
     if bytes.len() >= SURELY_STRIPED && level.get() < 7 {
         return Ok(striped);
     }
     Ok(std::cmp::min_by_key(striped, whole()?, Vec::len))
+}
+
+/// Codes each byte of 32-bit numbers as a stream of its own.
+fn striped_rans(bytes: &[u8], level: Level) -> Result<Vec<u8>, Error> {
+    use rans_nx16::Flags;
+
+    let mut out = vec![Flags::STRIPE.bits()];
+    put_uint7(&mut out, stored_len(bytes)?);
+    stripe::encode(bytes, 4, &mut out, |lane| {
+        if lane.iter().fold(0, |differences, &byte| differences | (byte ^ lane[0])) == 0 {
+            return rans_nx16::encode(lane, Flags::PACK | Flags::NO_SIZE);
+        }
+        // Counting pairs takes long, and is in vain where a table of them would outweigh the data.
+        let distinct = byte_counts(lane).iter().filter(|&&count| count > 0).count();
+        if level <= Level::DEFAULT && distinct > 16 && distinct * distinct > lane.len() && !drifts(lane) {
+            return rans_nx16::encode(lane, Flags::NO_SIZE);
+        }
+        Ok(rans_nx16::Plan::best(lane, level).encode(true, Avx2::detect()))
+    })?;
+    Ok(out)
+}
+
+/// Whether bytes are often near the one before, as those of sorted numbers are.
+fn drifts(lane: &[u8]) -> bool {
+    lane.array_windows().map(|[a, b]| u32::from(a.abs_diff(*b) < 3)).sum::<u32>() as usize > lane.len() / 12
 }
 
 /// The decompressed streams.
@@ -142,6 +169,20 @@ fn decompress(src: &[u8], entropy: Entropy, max_len: usize) -> Result<Vec<u8>, E
 }
 
 impl<'a> Unread<'a> {
+    /// The text of a character or string that the first name spells out and all others match.
+    pub(super) fn constant_text(&self) -> Option<&'a [u8]> {
+        let rest = |kind: Kind| self.streams[kind as usize].rest();
+        let (&first, others) = rest(Kind::Type).split_first()?;
+        if !self.then_matches || !others.is_empty() {
+            return None;
+        }
+        match Kind::from_byte(first).ok()? {
+            Kind::Char => rest(Kind::Char).get(..1),
+            Kind::String => rest(Kind::String).get(..memchr::memchr(0, rest(Kind::String))?),
+            _ => None,
+        }
+    }
+
     #[inline]
     pub(super) fn kind(&mut self) -> Result<Kind, Error> {
         match self.of(Kind::Type).u8() {
