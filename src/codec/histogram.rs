@@ -7,7 +7,7 @@ use std::ops::Range;
 pub(crate) fn byte_counts(data: &[u8]) -> [u32; 256] {
     let mut counts = [0; 256];
     let mut rest = data;
-    if data.len() >= 1024 {
+    if data.len() >= 2048 {
         // Adding to one counter again and again waits on memory, so neighbours count in tables of their own.
         let mut copies = [[0u32; 256 + 8]; 8];
         let groups;
@@ -21,6 +21,18 @@ pub(crate) fn byte_counts(data: &[u8]) -> [u32; 256] {
     }
     rest.iter().for_each(|&byte| counts[usize::from(byte)] += 1);
     counts
+}
+
+/// A bit for each of the first 64 bytes that equals the byte after it.
+#[inline(always)]
+pub(crate) fn equal_to_next(data: &[u8]) -> u64 {
+    let Some(window) = data.first_chunk::<65>() else {
+        return data.windows(2).enumerate().fold(0, |bits, (i, pair)| bits | u64::from(pair[0] == pair[1]) << i);
+    };
+    let equal: [u8; 64] = std::array::from_fn(|i| u8::from(window[i] == window[i + 1]));
+    // The product has the lowest bits of eight bytes side by side in its top byte.
+    let gather = |bytes: &[u8; 8]| u64::from_le_bytes(*bytes).wrapping_mul(0x0102_0408_1020_4080) >> 56;
+    equal.as_chunks().0.iter().enumerate().fold(0, |bits, (i, bytes)| bits | gather(bytes) << (8 * i))
 }
 
 /// A base-2 logarithm that is the same on every platform, unlike the C library's, so that choices made from it are.
@@ -86,7 +98,8 @@ impl Histogram {
 
     fn from_counts(counts: &[u32; 256]) -> Self {
         let mut histogram = Self::default();
-        histogram.push_row(0, (0..=255).zip(*counts).map(|(symbol, weight)| Cell { symbol, weight }));
+        histogram.cells.reserve(256 + 8);
+        histogram.drain_row(0, 0, &mut counts.clone());
         histogram
     }
 
@@ -95,15 +108,9 @@ impl Histogram {
     pub(crate) fn of_pairs(data: &[u8], lanes: usize) -> Self {
         let (low, high) = data.iter().fold((255, 0), |(low, high), &byte| (byte.min(low), byte.max(high)));
         let columns = usize::from(low) & !7..(usize::from(high) | 7) + 1;
-        // Finding the contexts that occur is worth it only when looking through the empty ones costs more.
-        let mut is_context = [false; 256];
-        if data.len() < columns.len() * columns.len() / 4 {
-            data.iter().for_each(|&byte| is_context[usize::from(byte)] = true);
-        } else {
-            is_context[low.into()..=high.into()].fill(true);
+        if data.len() < columns.len() * columns.len() {
+            return Self::of_sparse_pairs(data, lanes);
         }
-        is_context[0] = true;
-
         PAIR_TABLES.with_borrow_mut(|tables| {
             let tables: &mut [PairTable] = tables.as_chunks_mut().0;
             let copies = if data.len() > 4 * columns.len() * columns.len() { 4 } else { 1 };
@@ -123,7 +130,7 @@ impl Histogram {
             }
 
             let mut histogram = Self::default();
-            for context in (0..=255).filter(|&context| is_context[usize::from(context)]) {
+            for context in (low > 0).then_some(0).into_iter().chain(low..=high) {
                 let cells = pair_index(context, 0) + columns.start..pair_index(context, 0) + columns.end;
                 let row = &mut sums[cells.clone()];
                 for other in others.iter_mut() {
@@ -132,6 +139,37 @@ impl Histogram {
                     }
                 }
                 histogram.drain_row(context, columns.start, row);
+            }
+            histogram
+        })
+    }
+
+    /// As [`Self::of_pairs`], for data that leaves most cells empty: a bit for each says which to visit.
+    fn of_sparse_pairs(data: &[u8], lanes: usize) -> Self {
+        PAIR_TABLES.with_borrow_mut(|tables| {
+            let counts: &mut PairTable = tables.first_chunk_mut().expect("there is at least one copy");
+            let mut used = [0u64; 1 << 10];
+            let lane_len = data.len() / lanes;
+            for lane in 0..lanes {
+                let end = if lane + 1 == lanes { data.len() } else { (lane + 1) * lane_len };
+                let mut pair = 0u16;
+                for &symbol in &data[lane * lane_len..end] {
+                    pair = pair << 8 | u16::from(symbol);
+                    counts[usize::from(pair)] += 1;
+                    used[usize::from(pair) / 64] |= 1 << (pair % 64);
+                }
+            }
+            let mut histogram = Self { rows: Vec::with_capacity(256), cells: Vec::with_capacity(data.len()) };
+            for (context, words) in (0..=255).zip(used.as_chunks::<4>().0).filter(|(_, words)| **words != [0; 4]) {
+                let start = histogram.cells.len();
+                for (first, mut word) in [0, 64, 128, 192].into_iter().zip(*words) {
+                    histogram.cells.extend((0..word.count_ones()).map(|_| {
+                        let symbol = first + word.trailing_zeros() as u8;
+                        word &= word - 1;
+                        Cell { symbol, weight: std::mem::take(&mut counts[pair_index(context, symbol)]) }
+                    }));
+                }
+                histogram.close_row(context, start);
             }
             histogram
         })

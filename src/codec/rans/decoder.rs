@@ -26,7 +26,56 @@ struct CompactTables {
     spans: Box<[[u16; 2]; 1 << 16]>,
 }
 
+/// An order-0 table with the fields of a [`Slot`] apart, as scalar code loads them faster than it unpacks them.
+struct SplitSlots {
+    symbols: [u8; 1 << MAX_BITS],
+    frequencies: [u16; 1 << MAX_BITS],
+    places: [u16; 1 << MAX_BITS],
+}
+
+impl SplitSlots {
+    fn fill(&mut self, row: &[Cell]) {
+        static PLACES: [u16; 1 << MAX_BITS] = {
+            let (mut places, mut place) = ([0; _], 0);
+            while place < places.len() {
+                places[place] = place as u16;
+                place += 1;
+            }
+            places
+        };
+        let mut start = 0;
+        for (symbol, frequency, symbols) in share_out(row, &mut self.symbols) {
+            symbols.fill(symbol);
+            self.frequencies[start..][..symbols.len()].fill(frequency as u16);
+            self.places[start..][..symbols.len()].copy_from_slice(&PLACES[..symbols.len()]);
+            start += symbols.len();
+        }
+    }
+
+    #[inline(always)]
+    fn draw(&self, state: u32) -> (u8, u32) {
+        let slot = state as usize % (1 << MAX_BITS);
+        (self.symbols[slot], u32::from(self.frequencies[slot]) * (state >> MAX_BITS) + u32::from(self.places[slot]))
+    }
+
+    #[inline(never)]
+    fn decode<R: Renormalise, const N: usize>(
+        &self,
+        states: &mut [u32; N],
+        input: &mut Input<'_>,
+        rounds: &mut [[u8; N]],
+    ) -> Result<(), Error> {
+        input.rounds::<R, N>(states, 0..rounds.len(), |round, lane, state| {
+            let (symbol, state) = self.draw(state);
+            rounds[round][lane] = symbol;
+            state
+        })
+    }
+}
+
 thread_local! {
+    static SPLIT_SLOTS: RefCell<Box<SplitSlots>> =
+        RefCell::new(Box::new(SplitSlots { symbols: [0; _], frequencies: [0; _], places: [0; _] }));
     static COMPACT_TABLES: RefCell<CompactTables> =
         RefCell::new(CompactTables { symbols: zeroed_table(), spans: zeroed_table() });
     static CONTEXT_SLOTS: RefCell<Box<ContextSlots>> = RefCell::new(zeroed_table());
@@ -80,30 +129,23 @@ pub(in crate::codec) fn order_0<R: Renormalise, const N: usize>(
     if frequencies.is_empty() {
         return Err(Error::Corrupt("a frequency table is empty"));
     }
-    let mut slots = [0; 1 << MAX_BITS];
-    fill_slots(frequencies, &mut slots);
-    let draw = |state: u32| advance::<MAX_BITS>(state, slots[state as usize % slots.len()]);
-
     let (mut states, mut input) = read_states::<R, N>(src)?;
     let (rounds, tail) = out.as_chunks_mut::<N>();
-    match simd {
-        #[cfg(target_arch = "x86_64")]
-        Some(proof) => {
-            let states = states.as_mut_slice().try_into().expect("SIMD is for 32 states");
-            super::avx2::decode_order_0(proof, states, &mut input, &slots, rounds.as_flattened_mut())?;
-        }
-        _ => input.rounds::<R, N>(&mut states, 0..rounds.len(), |round, lane, state| {
-            let (symbol, state) = draw(state);
-            rounds[round][lane] = symbol;
-            state
-        })?,
+    #[cfg(target_arch = "x86_64")]
+    if let Some(proof) = simd {
+        let mut slots = [0; 1 << MAX_BITS];
+        fill_slots(frequencies, &mut slots);
+        let wide = states.as_mut_slice().try_into().expect("SIMD is for 32 states");
+        super::avx2::decode_order_0(proof, wide, &mut input, &slots, rounds.as_flattened_mut())?;
+        return input.tail::<R>(&states, |state| advance::<MAX_BITS>(state, slots[state as usize % slots.len()]), tail);
     }
-    for (symbol, state) in tail.iter_mut().zip(states) {
-        let (drawn, state) = draw(state);
-        *symbol = drawn;
-        input.refill::<R>(state)?;
-    }
-    Ok(())
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = simd;
+    SPLIT_SLOTS.with_borrow_mut(|slots| {
+        slots.fill(frequencies);
+        slots.decode::<R, N>(&mut states, &mut input, rounds)?;
+        input.tail::<R>(&states, |state| slots.draw(state), tail)
+    })
 }
 
 /// Fills `out` from an order-1 stream. `simd` is as for [`order_0`].
@@ -229,6 +271,21 @@ impl<'a> Input<'a> {
     fn refill<R: Renormalise>(&mut self, state: u32) -> Result<u32, Error> {
         let (state, used) = R::refill(state, *self.window(&mut [0; 2]));
         self.consume(used).map(|()| state)
+    }
+
+    /// Fills `out`, which is less than a round at order 0.
+    fn tail<R: Renormalise>(
+        mut self,
+        states: &[u32],
+        draw: impl Fn(u32) -> (u8, u32),
+        out: &mut [u8],
+    ) -> Result<(), Error> {
+        for (symbol, &state) in out.iter_mut().zip(states) {
+            let (drawn, state) = draw(state);
+            *symbol = drawn;
+            self.refill::<R>(state)?;
+        }
+        Ok(())
     }
 
     /// Runs `step` on each round, lane and state, and refills the state that it gives.

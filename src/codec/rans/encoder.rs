@@ -30,6 +30,38 @@ static RECIPROCALS: [u64; 2 << MAX_BITS] = {
     table
 };
 
+/// A span in the form that the portable coder uses, so that a table of them leaves it the least to do.
+#[derive(Clone, Copy, Default)]
+#[repr(align(32))]
+struct Step {
+    reciprocal: u64,
+    /// A state must be under this to take the symbol.
+    limit: u32,
+    first_slot: u32,
+    other_slots: u32,
+}
+
+impl Step {
+    #[inline(always)]
+    fn new(span: Span, bits: u32) -> Self {
+        let frequency = span % (2 << MAX_BITS);
+        Self {
+            reciprocal: RECIPROCALS[frequency as usize],
+            limit: span << (31 - bits),
+            first_slot: span >> 16,
+            other_slots: (1 << bits) - frequency,
+        }
+    }
+
+    /// Gives the new state, and what [`Renormalise::shed`] had to write.
+    #[inline(always)]
+    fn apply<R: Renormalise>(self, state: u32) -> (u32, [u8; 2], usize) {
+        let (state, bytes, count) = R::shed(state, self.limit);
+        let quotient = ((u64::from(state) * self.reciprocal) >> 43) as u32;
+        (state + self.first_slot + quotient * self.other_slots, bytes, count)
+    }
+}
+
 /// Each symbol of a row with its span, the frequencies doubled for as long as they fit in `bits`.
 fn spans(row: &[Cell], bits: u32) -> impl Iterator<Item = (usize, Span)> {
     let shift = bits - total_weight(row).next_power_of_two().ilog2();
@@ -54,17 +86,20 @@ pub(in crate::codec) fn order_0<R: Renormalise, const N: usize>(
     for (lane, &symbol) in tail.iter().enumerate().rev() {
         encoder.put_one(lane, table[usize::from(symbol)]);
     }
-    let mut tile = simd.map(|proof| (proof, vec![[0; N]; BATCH / N]));
-    for batch in rounds.rchunks(BATCH / N) {
-        match &mut tile {
-            Some((proof, tile)) => {
-                for (span, &symbol) in tile.as_flattened_mut().iter_mut().zip(batch.as_flattened()) {
-                    *span = table[usize::from(symbol)];
-                }
-                encoder.put_tile(*proof, &tile[..batch.len()]);
+    if let Some(proof) = simd {
+        let mut tile = vec![[0; N]; BATCH / N];
+        for batch in rounds.rchunks(BATCH / N) {
+            for (span, &symbol) in tile.as_flattened_mut().iter_mut().zip(batch.as_flattened()) {
+                *span = table[usize::from(symbol)];
             }
-            None => encoder.put_rounds(0..batch.len(), |round, lane| table[usize::from(batch[round][lane])]),
+            encoder.put_tile(proof, &tile[..batch.len()]);
         }
+    } else {
+        let mut steps = [Step::default(); 256];
+        for symbol in frequencies.cells().iter().map(|cell| usize::from(cell.symbol)) {
+            steps[symbol] = Step::new(table[symbol], MAX_BITS);
+        }
+        rounds.rchunks(BATCH / N).for_each(|batch| encoder.put_bytes(batch, &steps));
     }
     encoder.finish(out);
 }
@@ -89,6 +124,7 @@ pub(in crate::codec) fn order_1<R: Renormalise, const N: usize, const BITS: u32>
             encoder.put_one(N - 1, span_of(pair));
         }
         let mut tile = simd.map(|proof| (proof, vec![[0; N]; BATCH / N]));
+        let mut lanes = [[0; _]; N];
         let mut end = lane_len;
         while end > 1 {
             let rounds = (end - 1).min(BATCH / N);
@@ -100,13 +136,13 @@ pub(in crate::codec) fn order_1<R: Renormalise, const N: usize, const BITS: u32>
                     encoder.put_tile(*proof, &tile[..rounds]);
                 }
                 None => {
-                    let lanes: [&[u8]; N] = std::array::from_fn(lane);
-                    encoder.put_rounds(0..rounds, |round, lane| span_of(&lanes[lane][round..round + 2]));
+                    (0..N).for_each(|index| lanes[index][..=rounds].copy_from_slice(lane(index)));
+                    encoder.put_pairs(&lanes, rounds, table);
                 }
             }
             end -= rounds;
         }
-        encoder.put_rounds(0..1, |_, lane| span_of(&[0, data[lane * lane_len]]));
+        encoder.put_rounds(0..1, |_, lane| Step::new(span_of(&[0, data[lane * lane_len]]), BITS));
         encoder.finish(out);
     });
 }
@@ -139,23 +175,30 @@ impl<R: Renormalise, const N: usize, const BITS: u32> Encoder<R, N, BITS> {
         Self { states: [R::LOW; N], reversed, batch: [0; _], renormalise: PhantomData }
     }
 
-    #[inline(always)]
-    fn step(state: u32, span: Span) -> (u32, [u8; 2], usize) {
-        let frequency = span % (2 << MAX_BITS);
-        let (state, bytes, count) = R::shed(state, span << (31 - BITS));
-        let quotient = ((u64::from(state) * RECIPROCALS[frequency as usize]) >> 43) as u32;
-        (state + (span >> 16) + quotient * ((1 << BITS) - frequency), bytes, count)
-    }
-
     fn put_one(&mut self, lane: usize, span: Span) {
-        let (state, bytes, count) = Self::step(self.states[lane], span);
+        let (state, bytes, count) = Step::new(span, BITS).apply::<R>(self.states[lane]);
         self.states[lane] = state;
         self.reversed.extend_from_slice(&bytes[..count]);
     }
 
-    /// Codes up to a batch of rounds, given the span for each round and lane.
+    /// Codes up to a batch of rounds at order 0. Alone in a function, the loop has the registers to itself.
+    #[inline(never)]
+    fn put_bytes(&mut self, rounds: &[[u8; N]], steps: &[Step; 256]) {
+        self.put_rounds(0..rounds.len(), |round, lane| steps[usize::from(rounds[round][lane])]);
+    }
+
+    /// As [`Self::put_bytes`], at order 1. With the lanes copied side by side, one register points to them all.
+    #[inline(never)]
+    fn put_pairs(&mut self, lanes: &[[u8; BATCH / 4 + 1]; N], rounds: usize, spans: &[Span; 1 << 16]) {
+        self.put_rounds(0..rounds.min(BATCH / 4), |round, lane| {
+            let pair = u16::from_le_bytes([lanes[lane][round], lanes[lane][round + 1]]);
+            Step::new(spans[usize::from(pair)], BITS)
+        });
+    }
+
+    /// Codes up to a batch of rounds, given the step for each round and lane.
     #[inline(always)]
-    fn put_rounds(&mut self, rounds: Range<usize>, span_at: impl Fn(usize, usize) -> Span) {
+    fn put_rounds(&mut self, rounds: Range<usize>, step_at: impl Fn(usize, usize) -> Step) {
         let mut states = self.states;
         let mut used = 0;
         for round in rounds.rev() {
@@ -163,7 +206,7 @@ impl<R: Renormalise, const N: usize, const BITS: u32> Encoder<R, N, BITS> {
                 // Changes nothing, but shows the compiler that the four writes are in bounds.
                 used %= 2 * BATCH;
                 for lane in (4 * group..4 * group + 4).rev() {
-                    let (state, bytes, count) = Self::step(states[lane], span_at(round, lane));
+                    let (state, bytes, count) = step_at(round, lane).apply::<R>(states[lane]);
                     states[lane] = state;
                     self.batch[used..used + 2].copy_from_slice(&bytes);
                     used += count;
@@ -184,7 +227,7 @@ impl<R: Renormalise, const N: usize, const BITS: u32> Encoder<R, N, BITS> {
 
     #[cfg(not(target_arch = "x86_64"))]
     fn put_tile(&mut self, _: Avx2, tile: &[[Span; N]]) {
-        self.put_rounds(0..tile.len(), |round, lane| tile[round][lane]);
+        self.put_rounds(0..tile.len(), |round, lane| Step::new(tile[round][lane], BITS));
     }
 
     fn finish(self, out: &mut Vec<u8>) {

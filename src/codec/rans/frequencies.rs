@@ -1,5 +1,7 @@
 //! Scales counts to frequencies with a given sum, and stores lists of symbols as both rANS formats do.
 
+use std::hint::select_unpredictable;
+
 use crate::codec::Error;
 use crate::codec::histogram::{Cell, log2, total_weight};
 use crate::codec::varint::Cursor;
@@ -18,24 +20,27 @@ pub(in crate::codec) fn scale(counts: &[Cell], sum: u32, frequencies: &mut [Cell
         rare_total += is_rare * count.weight;
     }
     // Rounding each to the nearest, and carrying the error on, leaves little for the commonest symbol to absorb.
-    let slots_per_count = f64::from(sum - rare_cells) / f64::from((total - rare_total).max(1));
+    let slots_per_count = (i64::from(sum - rare_cells) << FRACTION_BITS) / i64::from((total - rare_total).max(1));
     let mut spare = sum - counts.len() as u32;
-    let mut carry = 0.0;
+    let mut carry = 0;
     for (i, (count, frequency)) in counts.iter().zip(frequencies.iter_mut()).enumerate() {
-        frequency.weight = 1;
-        if count.weight > rare_up_to && i != commonest {
-            let share = f64::from(count.weight) * slots_per_count;
-            let extra = ((share + carry * CARRY_RATE - 0.5) as u32).min(spare);
-            carry += share - f64::from(extra + 1);
-            spare -= extra;
-            frequency.weight += extra;
-        }
+        let takes_share = (count.weight > rare_up_to) & (i != commonest);
+        let share = select_unpredictable(takes_share, i64::from(count.weight).wrapping_mul(slots_per_count), ONE);
+        let extra = ((share - ONE / 2 + (carry >> CARRY_SHIFT)) >> FRACTION_BITS).max(0) as u32;
+        let extra = select_unpredictable(takes_share, extra.min(spare), 0);
+        carry += share - ONE - (i64::from(extra) << FRACTION_BITS);
+        spare -= extra;
+        frequency.weight = 1 + extra;
     }
     frequencies[commonest].weight += spare;
 }
 
-/// The part of the rounding error so far that sways the next rounding. All of it would distort small frequencies.
-const CARRY_RATE: f64 = 0.125;
+/// Shares of slots are fixed-point numbers.
+const FRACTION_BITS: u32 = 46;
+const ONE: i64 = 1 << FRACTION_BITS;
+
+/// An eighth of the rounding error so far sways the next rounding. All of it would distort small frequencies.
+const CARRY_SHIFT: u32 = 3;
 
 /// The bits that symbols with these `counts` take when coded with `frequencies` that add up to `sum`.
 pub(in crate::codec) fn coded_bits(counts: &[Cell], frequencies: &[Cell], sum: u32) -> f64 {

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use super::entropy::{compress_metadata, decode_order_0};
 use crate::codec::Error;
+use crate::codec::histogram::equal_to_next;
 use crate::codec::varint::{Cursor, put_uint7};
 use crate::simd::Avx2;
 
@@ -132,7 +133,7 @@ fn splat(out: &mut [u8], symbol: u8, len: usize) {
 fn for_each_run(data: &[u8], mut visit: impl FnMut(u8, usize)) {
     let mut start = 0;
     for first in (0..data.len()).step_by(64) {
-        let mut ends = run_ends(&data[first..]);
+        let mut ends = !equal_to_next(&data[first..]) & u64::MAX >> 64usize.saturating_sub(data.len() - first);
         while ends != 0 {
             let last = first + ends.trailing_zeros() as usize;
             visit(data[last], last + 1 - start);
@@ -140,16 +141,4 @@ fn for_each_run(data: &[u8], mut visit: impl FnMut(u8, usize)) {
             ends &= ends - 1;
         }
     }
-}
-
-/// A bit for each of the first 64 bytes that is the last of its run.
-#[inline(always)]
-fn run_ends(data: &[u8]) -> u64 {
-    let Some(window) = data.first_chunk::<65>() else {
-        return (0..data.len()).fold(0, |ends, i| ends | u64::from(data.get(i + 1) != Some(&data[i])) << i);
-    };
-    let differs: [u8; 64] = std::array::from_fn(|i| u8::from(window[i] != window[i + 1]));
-    // The product has the lowest bits of eight bytes side by side in its top byte.
-    let gather = |bytes: &[u8; 8]| u64::from_le_bytes(*bytes).wrapping_mul(0x0102_0408_1020_4080) >> 56;
-    differs.as_chunks().0.iter().enumerate().fold(0, |ends, (i, bytes)| ends | gather(bytes) << (8 * i))
 }
