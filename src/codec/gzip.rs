@@ -9,7 +9,7 @@
 //! ```
 
 use super::varint::stored_len;
-use super::{Error, Level, deflate, read_bounded};
+use super::{Error, Level, deflate, deflate_runs, read_bounded};
 
 /// RFC 1952's member header: deflate, no optional field, no time, an unknown system.
 const HEADER: [u8; 10] = [0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 0xff];
@@ -20,6 +20,11 @@ const MAX_RATIO: usize = 1032;
 /// Compresses `data` into one gzip member.
 pub fn encode(data: &[u8], level: Level) -> Result<Vec<u8>, Error> {
     member(data, |out| deflate::deflate_into(data, level, out))
+}
+
+/// As [`encode`], for data that is not empty, with no matches but runs.
+pub(super) fn encode_runs(data: &[u8]) -> Result<Vec<u8>, Error> {
+    member(data, |out| deflate_runs::deflate_into(data, out))
 }
 
 /// Wraps the deflate stream of `data` that `deflate` appends.

@@ -9,6 +9,7 @@ pub mod bzip2;
 pub(crate) mod choice;
 #[allow(dead_code)]
 pub(crate) mod deflate;
+mod deflate_runs;
 pub mod fqzcomp;
 pub mod gzip;
 pub(crate) mod histogram;

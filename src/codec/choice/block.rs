@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use super::{Codec, Effort, Shape, probe};
 use crate::codec::fqzcomp::{self, Record};
-use crate::codec::{Level, bzip2, gzip, lzma, range, rans_nx16, rans4x8, stripe, tokeniser};
+use crate::codec::{Error, Level, bzip2, gzip, lzma, range, rans_nx16, rans4x8, stripe, tokeniser};
 use crate::simd::Avx2;
 
 /// The length of fqzcomp's records where the data has none: about as far as its position context reaches.
@@ -12,6 +12,12 @@ const MADE_UP_RECORD_LEN: usize = 1024;
 
 /// Under this many bytes for each sub-stream, their tables cost more than striping can save.
 const MIN_LANE_LEN: usize = 16;
+
+/// Enough to show repeats at half of the distance that deflate reaches.
+const GZIP_SAMPLE_LEN: usize = 1 << 15;
+
+/// Longer strings in a tag are mostly values for each base.
+const MAX_FIELDED_LEN: usize = 72;
 
 /// Data that is neither empty nor as long as 2 GiB.
 #[derive(Clone, Copy)]
@@ -71,7 +77,7 @@ impl<'a> Block<'a> {
                     .map(Draft::Coded);
             }
             Codec::Raw => Ok(data.to_vec()),
-            Codec::Gzip => gzip::encode(data, self.effort.gzip_level.unwrap_or(level)),
+            Codec::Gzip => self.effort.gzip_level.map_or_else(|| self.best_gzip(), |level| gzip::encode(data, level)),
             // A smaller sort is hardly quicker.
             Codec::Bzip2 => bzip2::encode(data, Level(9)),
             Codec::Lzma => lzma::encode(data, level),
@@ -85,6 +91,20 @@ impl<'a> Block<'a> {
             Codec::Tokeniser(entropy) => tokeniser::encode(data, entropy, level),
         };
         stream.ok().map(Draft::Coded)
+    }
+
+    /// gzip with a search for matches, or with runs alone if that is smaller.
+    fn best_gzip(self) -> Result<Vec<u8>, Error> {
+        let sample = self.middle(GZIP_SAMPLE_LEN);
+        let (runs, searched) = (gzip::encode_runs(sample)?, gzip::encode(sample, self.effort.level)?);
+        if sample.len() == self.data.len() {
+            return Ok(std::cmp::min_by_key(runs, searched, Vec::len));
+        }
+        // The search starts a sample with nothing to refer to, so it does a little better on the whole.
+        if runs.len() > searched.len() - searched.len() / 128 {
+            return gzip::encode(self.data, self.effort.level);
+        }
+        gzip::encode_runs(self.data)
     }
 
     fn draft_rans_nx16(self) -> Draft<'a> {
@@ -115,12 +135,9 @@ impl<'a> Block<'a> {
         let width = match self.shape {
             Shape::Words(_) => self.word_width(),
             Shape::Bytes => probe::period(self.middle(2048)),
-            Shape::Runs(records) => {
-                // Short strings of one length, such as barcodes, make a column of each place.
-                let width = u8::try_from(self.data.len() / records.len().max(1)).ok();
-                width.filter(|&width| (2..=32).contains(&width) && probe::ends_in_nul_every(self.data, width))
-            }
-            Shape::Names | Shape::Qualities(_) => None,
+            // Short strings of one length, such as barcodes, make a column of each place.
+            Shape::Names | Shape::Runs(_) => probe::string_width(self.data),
+            Shape::Qualities(_) => None,
         };
         width.filter(|&width| self.data.len() >= MIN_LANE_LEN * usize::from(width))
     }
@@ -141,6 +158,14 @@ impl<'a> Block<'a> {
             && self.middle(256).iter().all(|&byte| byte == 0 || byte >= b' ')
     }
 
+    /// Whether the text is short strings with numbers in them, which the tokeniser gains on even if none repeats.
+    pub(super) fn has_fields(self) -> bool {
+        let text = self.middle(1024);
+        let count = |test: fn(&u8) -> bool| text.iter().filter(|byte| test(byte)).count();
+        let is_short = count(|&byte| byte == 0) * MAX_FIELDED_LEN >= text.len();
+        (is_short || matches!(self.shape, Shape::Names)) && count(u8::is_ascii_digit) * 16 >= text.len()
+    }
+
     /// Up to `len` bytes from the middle, starting on a whole word.
     pub(super) fn middle(self, len: usize) -> &'a [u8] {
         let start = self.data.len().saturating_sub(len) / 2 / 8 * 8;
@@ -156,7 +181,10 @@ impl<'a> Block<'a> {
         {
             data = &data[first + 1..=last];
         }
-        let shape = if let Shape::Words(_) | Shape::Bytes = self.shape { self.shape } else { Shape::Names };
+        let shape = match self.shape {
+            Shape::Qualities(_) | Shape::Runs(_) => Shape::Names,
+            other => other,
+        };
         Self { data, shape, ..self }
     }
 }

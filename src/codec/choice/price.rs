@@ -3,31 +3,22 @@
 use super::block::Block;
 use super::{Codec, Shape};
 
-/// Rough nanoseconds of a codec's work. Only the ratios matter.
-#[derive(Clone, Copy)]
-struct Time {
-    /// For each byte of data.
-    raw: f64,
-    /// For each byte of the stream.
-    coded: f64,
-}
-
 /// A file is read more often than it is written.
 const READS: f64 = 2.0;
 
-/// The times to encode and to decode, beyond those of rANS Nx16.
-fn times(codec: Codec) -> [Time; 2] {
-    let pairs = match codec {
-        Codec::Raw | Codec::RansNx16(_) => [(0.0, 0.0), (0.0, 0.0)],
-        Codec::Rans4x8(_) => [(1.0, 0.0), (1.0, 0.0)],
-        Codec::Gzip => [(5.0, 20.0), (0.0, 1.0)],
-        Codec::Bzip2 => [(80.0, 30.0), (10.0, 40.0)],
-        Codec::Lzma => [(400.0, 300.0), (2.0, 50.0)],
-        Codec::Range(_) => [(8.0, 50.0), (6.0, 50.0)],
-        Codec::Fqzcomp => [(6.0, 60.0), (6.0, 60.0)],
-        Codec::Tokeniser(_) => [(8.0, 100.0), (2.0, 10.0)],
-    };
-    pairs.map(|(raw, coded)| Time { raw, coded })
+/// Rough nanoseconds to encode and to decode, beyond those of rANS Nx16. Only their ratios matter.
+fn times(codec: Codec, block: Block<'_>, size: f64) -> (f64, f64) {
+    let len = block.data.len() as f64;
+    match codec {
+        Codec::Raw | Codec::RansNx16(_) => (0.0, 0.0),
+        Codec::Rans4x8(_) => (len, len),
+        Codec::Gzip => (1e4 + 8.0 * len + 25.0 * size, size),
+        Codec::Bzip2 => (1e5 + 130.0 * len, 10.0 * len + 40.0 * size),
+        Codec::Lzma => (5e5 + 400.0 * len + 300.0 * size, 2.0 * len + 50.0 * size),
+        Codec::Range(_) => (1e4 + 8.0 * len + 50.0 * size, 6.0 * len + 50.0 * size),
+        Codec::Fqzcomp => (4e6 + 6.0 * len + 60.0 * size, 6.0 * len + 60.0 * size),
+        Codec::Tokeniser(_) => (1e6 + 8.0 * len + 100.0 * size, 2.0 * len + 10.0 * size),
+    }
 }
 
 /// By level: the nanoseconds that saving a byte is worth, and the share of a block whose saving is worth much more.
@@ -36,18 +27,24 @@ const RATES: [(f64, f64); 9] = [
     (200.0, 0.4),
     (400.0, 0.3),
     (800.0, 0.2),
-    (1500.0, 0.15),
-    (2500.0, 0.1),
+    (1500.0, 0.1),
+    (3000.0, 0.04),
     (40_000.0, 0.02),
     (400_000.0, 0.005),
     (f64::INFINITY, 0.0),
 ];
 
 /// How much more. Without a bound, a block that is next to nothing already would be tried with every codec.
-const LARGE_SAVING_FACTOR: f64 = 16.0;
+const LARGE_SAVING_FACTOR: f64 = 8.0;
+
+/// A large saving is also this many bytes, as a small block matters little to the file.
+const LARGE_SAVING_BYTES: f64 = 3000.0;
 
 /// Most of a file is qualities, and to allow fqzcomp for them is to ask for it: it need only do clearly better.
 const QUALITY_FACTOR: f64 = 8.0;
+
+/// On a tag it doubles the slowest part of reading, so it must save that much more.
+const TAG_FACTOR: f64 = 2.5;
 
 /// Whether a codec's encoding time is still to be spent.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -58,12 +55,14 @@ pub(super) enum Stage {
 
 /// The bytes that `codec` must save to be worth its time, if it makes `size` bytes of `block`.
 pub(super) fn of(codec: Codec, block: Block<'_>, size: f64, stage: Stage) -> f64 {
-    let [encode, decode] = times(codec).map(|time| time.raw * block.data.len() as f64 + time.coded * size);
+    let (encode, decode) = times(codec, block, size);
     let time = READS * decode + if stage == Stage::Estimated { encode } else { 0.0 };
-    let (mut worth, large_share) = RATES[usize::from(block.effort.level.get() - 1)];
-    if let (Codec::Fqzcomp, Shape::Qualities(_)) = (codec, block.shape) {
-        worth *= QUALITY_FACTOR;
+    let (mut worth, mut large_share) = RATES[usize::from(block.effort.level.get() - 1)];
+    match (codec, block.shape) {
+        (Codec::Fqzcomp, Shape::Qualities(_)) => worth *= QUALITY_FACTOR,
+        (Codec::Fqzcomp, _) if block.effort.level.get() < 7 => large_share *= TAG_FACTOR,
+        _ => {}
     }
     let plain = time / worth;
-    (large_share * size).clamp(plain / LARGE_SAVING_FACTOR, plain)
+    (large_share * size + LARGE_SAVING_BYTES).clamp(plain / LARGE_SAVING_FACTOR, plain)
 }

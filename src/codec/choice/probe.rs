@@ -87,7 +87,8 @@ pub(super) fn period(data: &[u8]) -> Option<u8> {
     best
 }
 
-/// Whether `data` is strings that all take `width` bytes.
-pub(super) fn ends_in_nul_every(data: &[u8], width: u8) -> bool {
-    data.chunks(width.into()).all(|string| string.get(usize::from(width) - 1) == Some(&0))
+/// The bytes that each string of `data` takes with its NUL, if they are all alike and short.
+pub(super) fn string_width(data: &[u8]) -> Option<u8> {
+    let width = data.iter().take(32).position(|&byte| byte == 0).filter(|&len| len > 0)? + 1;
+    data.chunks(width).all(|string| string.get(width - 1) == Some(&0)).then_some(width as u8)
 }

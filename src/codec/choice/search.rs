@@ -8,7 +8,7 @@ use std::cell::OnceCell;
 use super::block::{Block, Draft};
 use super::price::{self, Stage};
 use super::probe::{self, Repeats};
-use super::{Codec, Effort, Shape};
+use super::{Codec, Shape};
 use crate::codec::Level;
 use crate::codec::histogram::Histogram;
 
@@ -16,17 +16,24 @@ use crate::codec::histogram::Histogram;
 const MIN_LEN: usize = 6;
 
 /// The bytes that a trial compresses, by level. A block of up to twice as many is tried whole.
-const SAMPLE_KIB: [usize; 9] = [8, 8, 16, 16, 24, 64, 192, 1024, 1 << 19];
+const SAMPLE_KIB: [usize; 9] = [8, 8, 16, 16, 24, 32, 64, 512, 1 << 19];
+
+/// By level. Beside other codecs gzip gets only blocks that are rich in repeats, on which a longer search pays.
+const GZIP_LEVELS: [u8; 9] = [1, 3, 5, 6, 7, 7, 8, 9, 9];
+
+/// The least that bzip2 and LZMA keep of their size for each byte, for having more than a sample to learn from.
+const LEARNING: f64 = 0.93;
+
+/// The same for the tokeniser, which has a table for each stream and finds more duplicates as it goes.
+const TOKENISER_LEARNING: f64 = 0.82;
 
 /// The best codec for `block` and its stream, unless none beats leaving it raw.
 pub(super) fn run(mut block: Block<'_>, allowed: &[Codec]) -> Option<(Codec, Vec<u8>)> {
     if block.data.len() < MIN_LEN {
         return None;
     }
-    // Here gzip gets only blocks that are rich in repeats, on which a longer search pays and is quick.
-    let Effort { level, gzip_level } = block.effort;
-    block.effort.gzip_level = gzip_level.or(Level::new(level.get() + 2).map(|level| level.min(Level(8))));
-    block.effort.gzip_level.get_or_insert(Level(9));
+    let level = GZIP_LEVELS[usize::from(block.effort.level.get() - 1)];
+    block.effort.gzip_level.get_or_insert(Level(level));
 
     let mut codecs = allowed.to_vec();
     codecs.retain(|&codec| suits(codec, block));
@@ -80,6 +87,8 @@ struct Search<'a> {
     repeats: OnceCell<Repeats>,
     /// Whether a codec is allowed that sees further back than gzip.
     looks_far: bool,
+    /// If so rANS is unlikely to be used, and is judged by the sample too.
+    expects_tokeniser: bool,
 }
 
 impl<'a> Search<'a> {
@@ -93,6 +102,7 @@ impl<'a> Search<'a> {
             sample: OnceCell::new(),
             repeats: OnceCell::new(),
             looks_far: codecs.iter().any(|codec| matches!(codec, Codec::Bzip2 | Codec::Lzma)),
+            expects_tokeniser: codecs.iter().any(|codec| matches!(codec, Codec::Tokeniser(_))) && block.has_fields(),
         }
     }
 
@@ -103,11 +113,19 @@ impl<'a> Search<'a> {
         } else if turn(codec) > 1 && self.cost(codec, self.least_size(codec), Stage::Estimated) >= self.best {
             return;
         }
-        let sample = if turn(codec) > 2 { self.sample() } else { None };
+        let is_sampled = match codec {
+            Codec::RansNx16(_) | Codec::Rans4x8(_) => self.expects_tokeniser,
+            // Its plan takes a sample of its own.
+            Codec::Fqzcomp => false,
+            // Its small gains come from following changes along the block, which a sample does not show.
+            Codec::Range(_) => self.block.data.len() / 8 > self.sample_len(),
+            _ => true,
+        };
+        let sample = if is_sampled { self.sample() } else { None };
         let (draft, size) = match sample {
             Some((sample, scale)) => {
                 let Some(trial) = sample.draft(codec) else { return };
-                (None, trial.size() as f64 * scale * self.far_repeat_factor(codec, sample))
+                (None, trial.size() as f64 * scale * self.learning_factor(codec, sample))
             }
             None => {
                 let Some(draft) = self.block.draft(codec) else { return };
@@ -139,7 +157,9 @@ impl<'a> Search<'a> {
             Codec::Bzip2 => (40.0, 0.95),
             Codec::Lzma => (60.0, 0.92),
             Codec::Range(_) => (4.0, 0.96),
-            _ => (25.0, 0.75),
+            Codec::Tokeniser(_) => (25.0, if self.expects_tokeniser { 0.3 } else { 1.0 }),
+            _ if matches!(self.block.shape, Shape::Qualities(_)) || self.block.is_text() => (25.0, 0.8),
+            _ => (25.0, 0.92),
         };
         // They all spend less than rANS on describing their codes.
         let plain = share * (self.mark - (self.mark / 4.0).min(80.0));
@@ -159,7 +179,7 @@ impl<'a> Search<'a> {
 
     fn repeats(&self) -> Repeats {
         *self.repeats.get_or_init(|| {
-            let len = self.sample_len().saturating_mul(if self.looks_far { 4 } else { 1 });
+            let len = self.sample_len().saturating_mul(if self.looks_far { 8 } else { 1 });
             probe::repeats(self.block.middle(len), self.bits_per_byte())
         })
     }
@@ -176,13 +196,16 @@ impl<'a> Search<'a> {
         })
     }
 
-    /// The factor by which a trial on `sample` overstates the size, for lack of the repeats that lie further apart.
-    fn far_repeat_factor(&self, codec: Codec, sample: Block<'_>) -> f64 {
-        if !matches!(codec, Codec::Bzip2 | Codec::Lzma) {
-            return 1.0;
+    /// The factor by which a trial on `sample` overstates the size, mostly for lack of distant repeats.
+    fn learning_factor(&self, codec: Codec, sample: Block<'_>) -> f64 {
+        match codec {
+            Codec::Bzip2 | Codec::Lzma => {}
+            Codec::Tokeniser(_) => return TOKENISER_LEARNING,
+            _ => return 1.0,
         }
         let left = |repeats: Repeats| (1.0 - repeats.all).max(0.05);
-        (left(self.repeats()) / left(probe::repeats(sample.data, self.bits_per_byte()))).clamp(0.6, 1.0)
+        let learning = left(self.repeats()).max(LEARNING);
+        (left(self.repeats()) / left(probe::repeats(sample.data, self.bits_per_byte()))).clamp(0.6, 1.0) * learning
     }
 
     /// Compresses with the cheapest candidate, and goes on to the next if an estimate proves to have been too low.

@@ -133,6 +133,16 @@ fn the_highest_level_finds_the_smallest_codec() {
 }
 
 #[test]
+fn gzip_searches_for_matches_only_where_they_pay() {
+    for count in [100, 2000] {
+        let searched = |data: &[u8]| gzip::encode(data, Level(1)).unwrap().len();
+        let (qualities, repeats) = (qualities(count).0, repeats(20, count));
+        assert!(choose(&qualities, Shape::Bytes, "gzip", 1).1.len() < searched(&qualities));
+        assert_eq!(choose(&repeats, Shape::Bytes, "gzip", 1).1.len(), searched(&repeats));
+    }
+}
+
+#[test]
 fn an_explicit_gzip_level_is_obeyed() {
     let data = repeats(20, 300);
     for allowed in [&[Codec::Gzip][..], &[Codec::Rans4x8(None), Codec::Gzip]] {
