@@ -21,7 +21,9 @@ pub(super) fn write(positions: &[Position], entropy: Entropy, level: Level, out:
             if bytes.is_empty() {
                 continue;
             }
-            if let Some((source, _)) = written.iter().find(|(_, earlier)| earlier == bytes) {
+            // htslib 1.16 takes a copy in the last three bytes for a truncated stream.
+            let sources = if index + 1 < positions.len() { &written[..] } else { &[] };
+            if let Some((source, _)) = sources.iter().find(|(_, earlier)| earlier == bytes) {
                 out.push(flags | DUPLICATE | kind);
                 out.extend(source);
             } else {
@@ -195,5 +197,23 @@ impl<'a> Unread<'a> {
     #[inline]
     pub(super) fn of(&mut self, kind: Kind) -> &mut Cursor<'a> {
         &mut self.streams[kind as usize]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_stream_is_shared_unless_it_comes_last() {
+        let mut position = Position::default();
+        position[Kind::Type as usize] = vec![Kind::End as u8];
+        let written = |count: usize| {
+            let mut out = Vec::new();
+            write(&vec![position.clone(); count], Entropy::Rans, Level::DEFAULT, &mut out).unwrap();
+            out
+        };
+        let spelled = written(1);
+        assert_eq!(written(3), [&spelled[..], &[NEW_POSITION | DUPLICATE, 0, 0], &spelled].concat());
     }
 }
