@@ -62,9 +62,9 @@ impl Kernel for Avx2 {
         }
     }
 
-    #[inline(always)]
+    // The attribute is here because it has no effect on a function with target features.
+    #[inline(never)]
     fn apart<R>(self, work: impl FnOnce() -> R) -> R {
-        #[inline(never)]
         #[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
         fn with_features<R>(work: impl FnOnce() -> R) -> R {
             work()

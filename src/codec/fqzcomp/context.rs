@@ -2,11 +2,17 @@
 
 use super::params::{DELTAS, POSITIONS, ParamSet};
 
+/// The symbols handled at a time, within a long record.
+pub(super) const CHUNK: usize = 512;
+
 /// A parameter set as look-up tables, each entry already shifted to its place in the context.
 pub(super) struct Tables {
     history: [u16; 256],
-    position: [u16; POSITIONS],
+    /// Back to front and lengthened, so that the entries for any chunk lie in order.
+    position: [u16; POSITIONS + CHUNK],
     delta: [u16; DELTAS],
+    /// The value of each symbol. One that the quality map lacks stands for itself.
+    values: [u8; 256],
     history_factor: u16,
     history_mask: u16,
     selector_factor: u16,
@@ -18,8 +24,14 @@ impl Tables {
         let entry = |table: &Option<Vec<u16>>, index: usize| table.as_ref().map(|table| table[index]);
         Self {
             history: std::array::from_fn(|i| entry(&set.quality_table, i).unwrap_or(i as u16) << set.history_shift),
-            position: std::array::from_fn(|i| entry(&set.position_table, i).unwrap_or(0) << set.position_shift),
+            position: std::array::from_fn(|i| {
+                entry(&set.position_table, (POSITIONS + CHUNK - 1 - i).min(POSITIONS - 1)).unwrap_or(0)
+                    << set.position_shift
+            }),
             delta: std::array::from_fn(|i| entry(&set.delta_table, i).unwrap_or(0) << set.delta_shift),
+            values: std::array::from_fn(|i| {
+                set.quality_map.as_ref().and_then(|map| map.get(i).copied()).unwrap_or(i as u8)
+            }),
             history_factor: 1 << set.history_step,
             history_mask: ((1 << set.history_bits) - 1) << set.history_shift,
             selector_factor: set.selector_shift.map_or(0, |shift| 1 << shift),
@@ -53,23 +65,33 @@ pub(super) struct Walk<'a> {
     base: u16,
     remaining: usize,
     history: u16,
-    changes: usize,
+    changes: u8,
     previous: u8,
 }
 
-impl Walk<'_> {
-    /// Moves past `symbol`.
+impl<'a> Walk<'a> {
+    /// The position's parts of the contexts after the next `len` symbols, which are at most a [`CHUNK`].
     #[inline(always)]
-    pub(super) fn pass(&mut self, symbol: u8) {
+    pub(super) fn take_positions(&mut self, len: usize) -> &'a [u16] {
+        let start = (POSITIONS + CHUNK - 1).saturating_sub(self.remaining);
+        self.remaining -= len;
+        &self.tables.position[start..][..len]
+    }
+
+    /// Moves past `symbol`, whose entry from [`Self::take_positions`] is `position`.
+    #[inline(always)]
+    pub(super) fn pass(&mut self, symbol: u8, position: u16) {
         let tables = self.tables;
-        let place = (self.base)
-            .wrapping_add(tables.position[self.remaining.min(POSITIONS - 1)])
-            .wrapping_add(tables.delta[self.changes.min(DELTAS - 1)]);
-        self.remaining -= 1;
-        self.changes += usize::from(symbol != self.previous);
+        let place = self.base.wrapping_add(position).wrapping_add(tables.delta[usize::from(self.changes)]);
+        self.changes = self.changes.saturating_add((symbol != self.previous).into());
         self.previous = symbol;
         self.history =
             self.history.wrapping_mul(tables.history_factor).wrapping_add(tables.history[usize::from(symbol)]);
         self.context = (self.history & tables.history_mask).wrapping_add(place);
+    }
+
+    #[inline(always)]
+    pub(super) fn value_of(&self, symbol: u8) -> u8 {
+        self.tables.values[usize::from(symbol)]
     }
 }

@@ -1,14 +1,11 @@
 //! Codes the records of an fqzcomp stream under given parameters, in both directions.
 
 use super::block::Read;
-use super::context::{Tables, Walk};
+use super::context::{CHUNK, Tables, Walk};
 use super::params::Params;
 use crate::codec::Error;
 use crate::codec::adaptive::{self, ByteModel, Decoder, Encoder, Job, Kernel, Models, Portable, Sink, SmallModel};
 use crate::codec::varint::{Cursor, put_uint7};
-
-/// The symbols handled at a time, within a long record.
-const CHUNK: usize = 512;
 
 /// The models of what is said once for each record.
 struct RecordModels {
@@ -120,9 +117,10 @@ impl Job for Encode<'_> {
 /// Fills `steps` with the context and symbol of each of `values`.
 #[inline(never)]
 fn find_steps<'a>(mut walk: Walk<'a>, values: &[u8], symbols: &[u8; 256], steps: &mut [(u16, u8)]) -> Walk<'a> {
-    for (step, &value) in steps.iter_mut().zip(values) {
+    let positions = walk.take_positions(values.len());
+    for ((step, &value), &position) in steps.iter_mut().zip(values).zip(positions) {
         *step = (walk.context, symbols[usize::from(value)]);
-        walk.pass(step.1);
+        walk.pass(step.1, position);
     }
     walk
 }
@@ -204,13 +202,10 @@ impl Job for Decode<'_> {
                 let mut walk = tables[set_index].start(len, selector);
                 for chunk in data[start..start + len].chunks_mut(CHUNK) {
                     (coder, walk) = match skewed {
-                        true => decode_symbols::<WIDTH, true>((coder, walk), &mut models, chunk, kernel),
-                        false => decode_symbols::<WIDTH, false>((coder, walk), &mut models, chunk, kernel),
+                        true => decode_values::<WIDTH, true>((coder, walk), &mut models, chunk, kernel),
+                        false => decode_values::<WIDTH, false>((coder, walk), &mut models, chunk, kernel),
                     };
                     coder.check()?;
-                    if let Some(map) = &set.quality_map {
-                        unmap(chunk, map)?;
-                    }
                 }
             }
             start += len;
@@ -221,29 +216,23 @@ impl Job for Decode<'_> {
 }
 
 #[inline(always)]
-fn decode_symbols<'a, 'b, const WIDTH: usize, const SKEWED: bool>(
+fn decode_values<'a, 'b, const WIDTH: usize, const SKEWED: bool>(
     state: (Decoder<'a>, Walk<'b>),
     models: &mut Models<WIDTH>,
-    symbols: &mut [u8],
+    values: &mut [u8],
     kernel: impl Kernel,
 ) -> (Decoder<'a>, Walk<'b>) {
     kernel.apart(
         #[inline(always)]
         move || {
             let (mut coder, mut walk) = state;
-            for place in symbols {
+            let positions = walk.take_positions(values.len());
+            for (value, &position) in values.iter_mut().zip(positions) {
                 let symbol = models.get(walk.context.into()).decode(&mut coder, SKEWED, kernel);
-                *place = symbol;
-                walk.pass(symbol);
+                *value = walk.value_of(symbol);
+                walk.pass(symbol, position);
             }
             (coder, walk)
         },
     )
-}
-
-fn unmap(symbols: &mut [u8], map: &[u8]) -> Result<(), Error> {
-    for symbol in symbols {
-        *symbol = *map.get(usize::from(*symbol)).ok_or(Error::Corrupt("a symbol is not in the quality map"))?;
-    }
-    Ok(())
 }
