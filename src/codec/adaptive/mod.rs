@@ -43,5 +43,5 @@ fn run_at<const WIDTH: usize, J: Job>(job: J) -> J::Output {
 
 /// Whether data that codes this small is so predictable that a branch on "the likeliest symbol again" pays.
 pub(super) fn is_skewed(len: usize, coded_len: usize) -> bool {
-    coded_len < len / 5
+    coded_len < len / 4
 }

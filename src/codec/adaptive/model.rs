@@ -61,8 +61,13 @@ impl<const WIDTH: usize> Model<WIDTH> {
             let (tail, next) = (self.tails[slot], self.tails[slot + 1]);
             (unit * u32::from(total - tail), unit * u32::from(tail - next))
         };
-        // A guess, which rounding spoils about once in a few hundred symbols.
-        let mut slot = kernel.count_above(&self.tails, coder.share_above()).wrapping_sub(1);
+        let reaches = |slot: usize| usize::from(coder.code() >= unit * u32::from(total - self.tails[slot]));
+        let mut slot = if skewed && reaches(4) == 0 {
+            1 + reaches(2) + reaches(3)
+        } else {
+            // A guess, which rounding spoils about once in a few hundred symbols.
+            kernel.count_above(&self.tails, coder.share_above()).wrapping_sub(1)
+        };
         let (mut offset, mut width) = if slot < WIDTH - 1 { span(slot) } else { (0, 0) };
         if coder.code().wrapping_sub(offset) >= width {
             std::hint::cold_path();

@@ -121,3 +121,23 @@ pub(super) fn by_cuts(ranked_cuts: &[usize], bits: u8, features: usize) -> Vec<u
     }
     classes
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn neighbours_are_told_apart_in_a_wide_empty_range() {
+        let pairs = [(9, 0), (141, 0), (142, 1), (143, 0)].repeat(50);
+        let mut cuts = Table::new(256, 1, 2, pairs.into_iter()).ranked_cuts(7);
+        cuts.sort_unstable();
+        assert_eq!(cuts, [142, 143]);
+    }
+
+    #[test]
+    fn a_feature_that_only_tells_the_group_is_not_cut() {
+        let pairs = [(0, 0), (1, 3)].repeat(50);
+        assert_eq!(Table::new(2, 1, 4, pairs.iter().copied()).ranked_cuts(1), [1]);
+        assert!(Table::new(2, 2, 2, pairs.into_iter()).ranked_cuts(1).is_empty());
+    }
+}

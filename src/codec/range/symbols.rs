@@ -117,7 +117,8 @@ fn encode_symbols<const WIDTH: usize, const SKEWED: bool>(
 
 pub(super) fn decode(mut src: Cursor<'_>, flags: Flags, len: usize) -> Result<Vec<u8>, Error> {
     let symbols = usize::from(src.u8()?.wrapping_sub(1)) + 1;
-    let shape = Shape::new(symbols, flags, adaptive::is_skewed(len, src.rest().len()));
+    // With few models, all in cache, a wrong branch is soon put right, so it pays on less skewed data too.
+    let shape = Shape::new(symbols, flags, adaptive::is_skewed(len + len / 2, src.rest().len()));
     let mut data = vec![0; len];
     adaptive::run(symbols, Decode { src: src.rest(), shape, data: &mut data })?;
     Ok(data)
@@ -182,10 +183,16 @@ fn decode_symbols<const WIDTH: usize, const SKEWED: bool>(
         move || {
             let (mut coder, mut models, mut context) = (coder, models, 0);
             for chunk in data.chunks_mut(CHECK_INTERVAL) {
-                for place in chunk {
-                    let symbol = models.get(context).decode(&mut coder, SKEWED, kernel);
-                    *place = symbol;
-                    context = usize::from(symbol & context_mask);
+                if context_mask == 0 {
+                    let model = models.get(0);
+                    for place in chunk {
+                        *place = model.decode(&mut coder, SKEWED, kernel);
+                    }
+                } else {
+                    for place in chunk {
+                        let symbol = models.get(context).decode(&mut coder, SKEWED, kernel);
+                        (*place, context) = (symbol, symbol.into());
+                    }
                 }
                 coder.check()?;
             }
