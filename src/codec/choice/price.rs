@@ -21,24 +21,22 @@ fn times(codec: Codec, block: Block<'_>, size: f64) -> (f64, f64) {
     }
 }
 
-/// By level: the nanoseconds that saving a byte is worth, and the share of a block whose saving is worth much more.
-const RATES: [(f64, f64); 9] = [
-    (100.0, 0.5),
-    (200.0, 0.4),
-    (400.0, 0.3),
-    (800.0, 0.2),
-    (1500.0, 0.1),
-    (3000.0, 0.04),
-    (40_000.0, 0.02),
-    (400_000.0, 0.005),
-    (f64::INFINITY, 0.0),
+/// By level: the nanoseconds that saving a byte is worth, then the saving that is worth much more. That is a share of
+/// the block plus some bytes, as a small block matters little to the file.
+const RATES: [(f64, f64, f64); 9] = [
+    (100.0, 0.5, 3000.0),
+    (200.0, 0.4, 3000.0),
+    (400.0, 0.3, 3000.0),
+    (800.0, 0.2, 3000.0),
+    (1500.0, 0.1, 2000.0),
+    (3000.0, 0.04, 2000.0),
+    (40_000.0, 0.02, 1000.0),
+    (400_000.0, 0.005, 0.0),
+    (f64::INFINITY, 0.0, 0.0),
 ];
 
 /// How much more. Without a bound, a block that is next to nothing already would be tried with every codec.
 const LARGE_SAVING_FACTOR: f64 = 8.0;
-
-/// A large saving is also this many bytes, as a small block matters little to the file.
-const LARGE_SAVING_BYTES: f64 = 3000.0;
 
 /// Most of a file is qualities, and to allow fqzcomp for them is to ask for it: it need only do clearly better.
 const QUALITY_FACTOR: f64 = 8.0;
@@ -57,12 +55,12 @@ pub(super) enum Stage {
 pub(super) fn of(codec: Codec, block: Block<'_>, size: f64, stage: Stage) -> f64 {
     let (encode, decode) = times(codec, block, size);
     let time = READS * decode + if stage == Stage::Estimated { encode } else { 0.0 };
-    let (mut worth, mut large_share) = RATES[usize::from(block.effort.level.get() - 1)];
+    let (mut worth, mut large_share, large_bytes) = RATES[usize::from(block.effort.level.get() - 1)];
     match (codec, block.shape) {
         (Codec::Fqzcomp, Shape::Qualities(_)) => worth *= QUALITY_FACTOR,
         (Codec::Fqzcomp, _) if block.effort.level.get() < 7 => large_share *= TAG_FACTOR,
         _ => {}
     }
     let plain = time / worth;
-    (large_share * size + LARGE_SAVING_BYTES).clamp(plain / LARGE_SAVING_FACTOR, plain)
+    (large_share * size + large_bytes).clamp(plain / LARGE_SAVING_FACTOR, plain)
 }

@@ -26,7 +26,7 @@ pub(super) fn repeats(data: &[u8], bits_per_byte: f64) -> Repeats {
     let mask = u128::MAX >> (128 - 8 * key_len);
     let key_at = |at: usize| data.get(at..)?.first_chunk().map(|&bytes| u128::from_le_bytes(bytes) & mask);
 
-    let table_bits = (data.len().max(256).ilog2()).min(18);
+    let table_bits = (data.len().max(256).ilog2()).min(20);
     let mut latest = vec![0u32; 1 << table_bits];
     let slot = |key: u128| {
         let folded = key as u64 ^ ((key >> 64) as u64).wrapping_mul(0xc2b2_ae3d_27d4_eb4f);

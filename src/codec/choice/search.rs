@@ -85,8 +85,8 @@ struct Search<'a> {
     /// The sample, if the block is too long to try whole, and how many times more than it the block is worth.
     sample: OnceCell<Option<(Block<'a>, f64)>>,
     repeats: OnceCell<Repeats>,
-    /// Whether a codec is allowed that sees further back than gzip.
-    looks_far: bool,
+    /// How many samples long the probe for repeats is: more, the further back the codecs see.
+    reach: usize,
     /// If so rANS is unlikely to be used, and is judged by the sample too.
     expects_tokeniser: bool,
 }
@@ -101,7 +101,13 @@ impl<'a> Search<'a> {
             mark: raw,
             sample: OnceCell::new(),
             repeats: OnceCell::new(),
-            looks_far: codecs.iter().any(|codec| matches!(codec, Codec::Bzip2 | Codec::Lzma)),
+            reach: if codecs.contains(&Codec::Lzma) {
+                64
+            } else if codecs.contains(&Codec::Bzip2) {
+                8
+            } else {
+                1
+            },
             expects_tokeniser: codecs.iter().any(|codec| matches!(codec, Codec::Tokeniser(_))) && block.has_fields(),
         }
     }
@@ -159,7 +165,7 @@ impl<'a> Search<'a> {
             Codec::Range(_) => (4.0, 0.96),
             Codec::Tokeniser(_) => (25.0, if self.expects_tokeniser { 0.3 } else { 1.0 }),
             _ if matches!(self.block.shape, Shape::Qualities(_)) || self.block.is_text() => (25.0, 0.8),
-            _ => (25.0, 0.92),
+            _ => (25.0, 0.95),
         };
         // They all spend less than rANS on describing their codes.
         let plain = share * (self.mark - (self.mark / 4.0).min(80.0));
@@ -179,7 +185,7 @@ impl<'a> Search<'a> {
 
     fn repeats(&self) -> Repeats {
         *self.repeats.get_or_init(|| {
-            let len = self.sample_len().saturating_mul(if self.looks_far { 8 } else { 1 });
+            let len = self.sample_len().saturating_mul(self.reach);
             probe::repeats(self.block.middle(len), self.bits_per_byte())
         })
     }
@@ -192,7 +198,10 @@ impl<'a> Search<'a> {
         *self.sample.get_or_init(|| {
             let sample =
                 (self.block.data.len() / 2 > self.sample_len()).then(|| self.block.sample(self.sample_len()))?;
-            Some((sample, self.block.data.len() as f64 / sample.data.len() as f64))
+            // The middle may be easier or harder than the rest, which entropy shows and length does not.
+            let by_len = self.block.data.len() as f64 / sample.data.len() as f64;
+            let by_entropy = static_size(self.block.data) / static_size(sample.data).max(1.0);
+            Some((sample, by_entropy.max(by_len / 4.0)))
         })
     }
 
@@ -231,7 +240,7 @@ impl<'a> Search<'a> {
     }
 }
 
-/// The order-0 entropy of `data`, for a mark when rANS is not allowed.
+/// The order-0 entropy of `data` in bytes.
 fn static_size(data: &[u8]) -> f64 {
     Histogram::of_bytes(data).entropy_bytes()
 }
