@@ -5,9 +5,7 @@
 
 mod adaptive;
 pub mod bzip2;
-#[allow(dead_code)]
 pub(crate) mod choice;
-#[allow(dead_code)]
 pub(crate) mod deflate;
 mod deflate_runs;
 pub mod fqzcomp;

@@ -1,0 +1,101 @@
+//! A buffered input that can be looked into before it is read, and that knows its offset.
+
+use std::io::{self, Read, Seek, SeekFrom};
+
+const BUFFER_LEN: usize = 4096;
+
+#[derive(Debug)]
+pub(crate) struct Input<R> {
+    inner: R,
+    buffer: Vec<u8>,
+    used: usize,
+    offset: u64,
+}
+
+impl<R: Read> Input<R> {
+    pub fn new(inner: R) -> Self {
+        Self { inner, buffer: Vec::new(), used: 0, offset: 0 }
+    }
+
+    /// The next `count` bytes, or fewer at the end of the input. They are still to be read.
+    pub fn peek(&mut self, count: usize) -> io::Result<&[u8]> {
+        let missing = count.saturating_sub(self.buffer.len() - self.used);
+        if missing > 0 {
+            self.buffer.drain(..std::mem::take(&mut self.used));
+            self.inner.by_ref().take(missing as u64).read_to_end(&mut self.buffer)?;
+        }
+        Ok(&self.buffer[self.used..self.buffer.len().min(self.used + count)])
+    }
+
+    /// Appends up to `count` bytes, fewer only at the end of the input, and says how many.
+    pub fn append(&mut self, count: usize, out: &mut Vec<u8>) -> io::Result<usize> {
+        let buffered = count.min(self.buffer.len() - self.used);
+        // A declared count is trusted only so far; past that, memory grows with what arrives.
+        out.reserve(count.min(16 << 20));
+        out.extend_from_slice(&self.buffer[self.used..][..buffered]);
+        self.used += buffered;
+        let len = buffered + self.inner.by_ref().take((count - buffered) as u64).read_to_end(out)?;
+        self.offset += len as u64;
+        Ok(len)
+    }
+
+    /// Reads up to `count` bytes and drops them.
+    pub fn discard(&mut self, count: u64) -> io::Result<()> {
+        io::copy(&mut self.by_ref().take(count), &mut io::sink()).map(drop)
+    }
+
+    /// Puts bytes that were just read back in front of the input.
+    pub fn unread(&mut self, bytes: &[u8]) {
+        self.buffer.splice(..std::mem::take(&mut self.used), bytes.iter().copied());
+        self.offset -= bytes.len() as u64;
+    }
+
+    /// How far from its start the input has been read.
+    pub fn offset(&self) -> u64 {
+        self.offset
+    }
+}
+
+impl<R: Read + Seek> Input<R> {
+    pub fn seek_to(&mut self, offset: u64) -> io::Result<()> {
+        let (ahead, buffered) = (offset.wrapping_sub(self.offset), (self.buffer.len() - self.used) as u64);
+        if ahead <= buffered {
+            self.used += ahead as usize;
+        } else {
+            // Relative, since the data need not start at the start of `inner`.
+            self.inner.seek(SeekFrom::Current(ahead.wrapping_sub(buffered) as i64))?;
+            self.used = self.buffer.len();
+        }
+        self.offset = offset;
+        Ok(())
+    }
+
+    /// Passes over `count` bytes, by reading them if the input is a pipe.
+    pub fn skip(&mut self, count: u64) -> io::Result<()> {
+        match self.seek_to(self.offset + count) {
+            Err(error) if error.kind() == io::ErrorKind::NotSeekable => self.discard(count),
+            other => other,
+        }
+    }
+}
+
+impl<R: Read> Read for Input<R> {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        let len = if self.used == self.buffer.len() && out.len() >= BUFFER_LEN {
+            self.inner.read(out)?
+        } else {
+            if self.used == self.buffer.len() {
+                self.buffer.resize(BUFFER_LEN, 0);
+                self.used = BUFFER_LEN;
+                let len = self.inner.read(&mut self.buffer)?;
+                self.buffer.truncate(len);
+                self.used = 0;
+            }
+            let len = (&self.buffer[self.used..]).read(out)?;
+            self.used += len;
+            len
+        };
+        self.offset += len as u64;
+        Ok(len)
+    }
+}

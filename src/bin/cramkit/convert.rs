@@ -1,0 +1,69 @@
+//! `cramkit convert`
+
+use std::path::PathBuf;
+
+use clap::Args;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use cramkit::{Error, Format, Result, Writer, WriterBuilder};
+
+use crate::encoding::Encoding;
+use crate::transfer::Source;
+use crate::{Common, cat, output};
+
+/// Convert between SAM, BAM and CRAM
+#[derive(Debug, Args)]
+#[command(after_help = "Examples:
+  cramkit convert in.bam -T ref.fa -o out.cram --profile archive --verify --write-index
+  cramkit convert out.cram -T ref.fa -o back.bam")]
+pub struct Options {
+    /// The file to write
+    #[arg(short, long, value_name = "OUT")]
+    output: PathBuf,
+    /// Its format, where ubam is uncompressed BAM [default: by its extension]
+    #[arg(short = 'O', long = "output-fmt", value_name = "FORMAT", ignore_case = true, value_parser = format())]
+    format: Option<Format>,
+    /// Also write OUT.crai; the records must be sorted
+    #[arg(long)]
+    write_index: bool,
+    #[command(flatten)]
+    source: Source,
+    #[command(flatten)]
+    encoding: Encoding,
+}
+
+pub fn format() -> impl TypedValueParser<Value = Format> {
+    PossibleValuesParser::new(["sam", "bam", "ubam", "cram"]).try_map(|text| text.parse::<Format>())
+}
+
+impl Options {
+    pub fn run(&self, common: &Common) -> Result<()> {
+        let Self { source, output: path, .. } = self;
+        let format = self.format.or(Format::from_path(path)).ok_or_else(|| {
+            Error::Options(format!("{} does not end in .sam, .bam or .cram; give the format with -O", path.display()))
+        })?;
+        let threads = common.threads()?;
+        let builder =
+            self.encoding.apply(Writer::builder().format(format).threads(threads.clone()).index(self.write_index));
+        builder.negotiated_version()?;
+        let reference = source.reading.open_reference()?;
+        let mut reader = source.open(source.reading.builder(reference.as_ref(), &threads))?;
+        let queries = source.plan(&mut reader, false)?;
+        let header = common.stamped(reader.header())?;
+        let file = if format == Format::Sam {
+            output::create(path, source.files())
+        } else {
+            output::create_binary(path, source.files())
+        }?;
+
+        let copies = format == Format::Cram && source.takes_all() && self.encoding == Encoding::default();
+        if let Some(version) = reader.version().filter(|_| copies && source.filters.part.is_some()) {
+            return cat::join(file, &header, version, self.write_index, |joiner| joiner.append(&mut reader));
+        }
+        let mut writer = reference.into_iter().fold(builder, WriterBuilder::reference).build_file(file)?;
+        writer.write_header(&header)?;
+        let shows_progress = format != Format::Sam || path.as_os_str() != "-";
+        source.transfer(&mut reader, queries, shows_progress, |batch| writer.write_batch(batch))?;
+        writer.finish()?;
+        source.report(&reader, writer.warnings())
+    }
+}

@@ -1,0 +1,30 @@
+//! `cramkit index`
+
+use std::path::PathBuf;
+
+use clap::Args;
+use cramkit::{Error, Index, Reader, Result};
+
+use crate::{Common, input, output};
+
+/// Build the CRAI index of a sorted CRAM file
+#[derive(Debug, Args)]
+#[command(after_help = "Example:\n  cramkit index in.cram")]
+pub struct Options {
+    /// The CRAM file; no reference is needed
+    #[arg(value_name = "IN")]
+    input: PathBuf,
+    /// The file to write [default: IN.crai]
+    #[arg(short, long, value_name = "OUT")]
+    output: Option<PathBuf>,
+}
+
+impl Options {
+    pub fn run(&self, common: &Common) -> Result<()> {
+        if self.output.is_none() && self.input.as_os_str() == "-" {
+            return Err(Error::Options("name the index of standard input with -o".into()));
+        }
+        let index = Index::build(&mut input::open(Reader::builder().threads(common.threads()?), &self.input)?)?;
+        output::write_index(&index, &self.output.clone().unwrap_or_else(|| Index::path_for(&self.input)), [&self.input])
+    }
+}

@@ -1,0 +1,69 @@
+//! The options for reading, and the opening of inputs.
+
+use std::fs::File;
+use std::io::{self, IsTerminal};
+use std::path::{Path, PathBuf};
+
+use clap::{Args, ValueEnum};
+use cramkit::{Error, MdNm, Reader, ReaderBuilder, Reference, Result, Threads};
+
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Reading")]
+pub struct Reading {
+    /// The reference: FASTA, plain or compressed, with or without an index
+    #[arg(short = 'T', long, value_name = "FASTA")]
+    pub reference: Option<PathBuf>,
+    /// Read only the standard part of a CRAM, as other readers do
+    #[arg(long)]
+    pub ignore_restore: bool,
+}
+
+impl Reading {
+    pub fn open_reference(&self) -> Result<Option<Reference>> {
+        self.reference.as_ref().map(Reference::open).transpose()
+    }
+
+    pub fn builder(&self, reference: Option<&Reference>, threads: &Threads) -> ReaderBuilder {
+        let builder = Reader::builder().threads(threads.clone()).ignore_restore(self.ignore_restore);
+        reference.into_iter().fold(builder, |builder, reference| builder.reference(reference.clone()))
+    }
+}
+
+#[derive(Debug, Clone, Copy, ValueEnum)]
+pub enum When {
+    /// Where the original had them; in files of other writers, always
+    Original,
+    /// For every aligned read that has a reference
+    Always,
+    /// Only where the file stores them
+    Never,
+}
+
+impl From<When> for MdNm {
+    fn from(when: When) -> Self {
+        match when {
+            When::Original => Self::Original,
+            When::Always => Self::Always,
+            When::Never => Self::Never,
+        }
+    }
+}
+
+pub fn open(builder: ReaderBuilder, path: &Path) -> Result<Reader<File>> {
+    if path.as_os_str() == "-" { builder.name("-").build(standard_input()?) } else { builder.open(path) }
+}
+
+/// As a file, which can seek if it is redirected from one.
+pub fn standard_input() -> Result<File> {
+    if io::stdin().is_terminal() {
+        return Err(Error::Options("standard input is a terminal; name a file, or pipe one in".into()));
+    }
+    #[cfg(unix)]
+    return Ok(std::os::fd::AsFd::as_fd(&io::stdin()).try_clone_to_owned()?.into());
+    #[cfg(windows)]
+    return Ok(std::os::windows::io::AsHandle::as_handle(&io::stdin()).try_clone_to_owned()?.into());
+}
+
+pub fn in_file(error: impl Into<Error>, path: &Path) -> Error {
+    error.into().at(path.display())
+}

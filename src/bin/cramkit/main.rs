@@ -1,0 +1,107 @@
+//! The `cramkit` command. Each subcommand has a file, and uses the library's public interface alone.
+
+mod cat;
+mod convert;
+mod encoding;
+mod filters;
+mod index;
+mod info;
+mod input;
+mod manual;
+mod output;
+mod progress;
+mod reheader;
+mod split;
+mod transfer;
+mod verify;
+mod view;
+
+use std::io::{ErrorKind, Write};
+use std::process::ExitCode;
+
+use clap::{Args, Parser, Subcommand};
+use cramkit::{Error, Header, Result, Threads};
+
+/// Write and read CRAM 3.0 and 3.1: standard files, with nothing lost
+#[derive(Debug, Parser)]
+#[command(name = "cramkit", version, propagate_version = false, max_term_width = 110)]
+#[command(
+    after_help = "Example:\n  cramkit convert in.bam -T ref.fa -o out.cram\n\nA file may be - for standard input or output."
+)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    common: Common,
+}
+
+#[derive(Debug, Subcommand)]
+enum Command {
+    Convert(Box<convert::Options>),
+    View(Box<view::Options>),
+    Verify(verify::Options),
+    Index(index::Options),
+    Info(info::Options),
+    Split(split::Options),
+    Cat(cat::Options),
+    Reheader(reheader::Options),
+    Completions(manual::Completions),
+    Man(manual::Man),
+}
+
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Everywhere")]
+struct Common {
+    /// Threads in all [default: every core]
+    #[arg(short = '@', long, value_name = "N", global = true, value_parser = clap::value_parser!(u16).range(..=4096))]
+    threads: Option<u16>,
+    /// Add no @PG line to the header
+    #[arg(long = "no-PG", global = true)]
+    no_program: bool,
+}
+
+impl Common {
+    fn threads(&self) -> Result<Threads> {
+        Threads::new(
+            self.threads.map_or_else(|| std::thread::available_parallelism().map_or(1, usize::from), usize::from),
+        )
+    }
+
+    /// The header with this run's `@PG` line, unless that is turned off.
+    fn stamped(&self, header: &Header) -> Result<Header> {
+        if self.no_program {
+            return Ok(header.clone());
+        }
+        let words: Vec<_> = std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned()).collect();
+        header.with_program("cramkit", env!("CARGO_PKG_VERSION"), &format!("cramkit {}", words.join(" ")))
+    }
+}
+
+/// Prints to standard error, which may be closed.
+fn say(message: impl std::fmt::Display) {
+    let _ = writeln!(std::io::stderr(), "cramkit: {message}");
+}
+
+fn main() -> ExitCode {
+    let Cli { command, common } = Cli::parse();
+    let result = match command {
+        Command::Convert(options) => options.run(&common),
+        Command::View(options) => options.run(&common),
+        Command::Verify(options) => options.run(&common),
+        Command::Index(options) => options.run(&common),
+        Command::Info(options) => options.run(),
+        Command::Split(options) => options.run(&common),
+        Command::Cat(options) => options.run(&common),
+        Command::Reheader(options) => options.run(&common),
+        Command::Completions(options) => options.run(),
+        Command::Man(options) => options.run(),
+    };
+    match result {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(Error::Io(error)) if error.kind() == ErrorKind::BrokenPipe => ExitCode::SUCCESS,
+        Err(error) => {
+            say(&error);
+            ExitCode::from(if matches!(error, Error::Options(_)) { 2 } else { 1 })
+        }
+    }
+}

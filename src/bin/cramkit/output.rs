@@ -1,0 +1,62 @@
+//! Starts output files, and removes the unfinished ones if a signal ends the program.
+
+use std::io::IsTerminal;
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
+
+use cramkit::{Error, Index, OutputFile, Result};
+
+static UNFINISHED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
+
+pub fn create<'a>(path: &Path, inputs: impl IntoIterator<Item = &'a PathBuf>) -> Result<OutputFile> {
+    watch_signals();
+    let mut unfinished = UNFINISHED.lock().unwrap_or_else(PoisonError::into_inner);
+    let file = OutputFile::create_apart_from(path, inputs)?;
+    unfinished.extend(file.temporary_path().map(Path::to_path_buf));
+    Ok(file)
+}
+
+/// As [`create`], for bytes that would upset a terminal.
+pub fn create_binary<'a>(path: &Path, inputs: impl IntoIterator<Item = &'a PathBuf>) -> Result<OutputFile> {
+    if path.as_os_str() == "-" && std::io::stdout().is_terminal() {
+        return Err(Error::Options("the output is not text and would go to a terminal; name a file with -o".into()));
+    }
+    create(path, inputs)
+}
+
+pub fn write_index<'a>(index: &Index, path: &Path, inputs: impl IntoIterator<Item = &'a PathBuf>) -> Result<()> {
+    let mut file = create_binary(path, inputs)?;
+    index.write(&mut file)?;
+    file.commit()
+}
+
+#[cfg(unix)]
+fn watch_signals() {
+    use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
+    static WATCHER: std::sync::Once = std::sync::Once::new();
+    WATCHER.call_once(|| {
+        let watched = [SIGINT, SIGTERM, SIGHUP, SIGXFSZ].into_iter().filter(|&signal| !is_ignored(signal));
+        // Without a watcher a signal leaves a hidden temporary file, and still no partial output.
+        let Ok(mut signals) = signal_hook::iterator::Signals::new(watched) else { return };
+        let watch = move || {
+            // Once SIGXFSZ is caught, the write that raised it fails with a clear error.
+            if let Some(signal) = signals.forever().find(|&signal| signal != SIGXFSZ) {
+                let unfinished = UNFINISHED.lock().unwrap_or_else(PoisonError::into_inner);
+                unfinished.iter().for_each(|path| drop(std::fs::remove_file(path)));
+                drop(signal_hook::low_level::emulate_default_handler(signal));
+            }
+        };
+        drop(std::thread::Builder::new().spawn(watch));
+    });
+}
+
+/// A signal that the caller ignores, as `nohup` does SIGHUP, must stay ignored. Only Linux says which those are.
+#[cfg(unix)]
+fn is_ignored(signal: i32) -> bool {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let mask = status.lines().find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
+    mask.map_or(signal == signal_hook::consts::SIGHUP, |mask| mask >> (signal - 1) & 1 == 1)
+}
+
+#[cfg(not(unix))]
+fn watch_signals() {}

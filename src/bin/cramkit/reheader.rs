@@ -1,0 +1,41 @@
+//! `cramkit reheader`
+
+use std::path::PathBuf;
+
+use clap::Args;
+use cramkit::{Reader, Result, Version};
+
+use crate::{Common, cat, input, output};
+
+/// Give a CRAM file another header, without re-encoding
+///
+/// Contigs and read groups may be renamed, and more added at the end. They may not be removed or moved, since records
+/// refer to them by number.
+#[derive(Debug, Args)]
+#[command(after_help = "Example:
+  cramkit view -H in.cram | sed 's/SM:old/SM:new/' > header.sam
+  cramkit reheader header.sam in.cram -o out.cram")]
+pub struct Options {
+    /// A SAM, BAM or CRAM file that has the new header
+    #[arg(value_name = "HEADER")]
+    header: PathBuf,
+    /// The CRAM file
+    #[arg(value_name = "IN")]
+    input: PathBuf,
+    /// The file to write
+    #[arg(short, long, value_name = "OUT", default_value = "-")]
+    output: PathBuf,
+    /// Also write OUT.crai; the records must be sorted
+    #[arg(long)]
+    write_index: bool,
+}
+
+impl Options {
+    pub fn run(&self, common: &Common) -> Result<()> {
+        let header = common.stamped(input::open(Reader::builder(), &self.header)?.header())?;
+        let mut reader = input::open(Reader::builder(), &self.input)?;
+        let file = output::create_binary(&self.output, [&self.header, &self.input])?;
+        let version = reader.version().unwrap_or(Version::V3_1);
+        cat::join(file, &header, version, self.write_index, |joiner| joiner.append_renamed(&mut reader))
+    }
+}

@@ -1,0 +1,121 @@
+//! What `convert` and `view` share: opening the input and handing over the chosen records.
+
+use std::fs::File;
+use std::path::PathBuf;
+
+use clap::Args;
+use cramkit::{Batch, Error, Outline, Reader, ReaderBuilder, Region, Result};
+
+use crate::filters::Filters;
+use crate::input::{self, Reading, When};
+use crate::{progress, say};
+
+#[derive(Debug, Args)]
+pub struct Source {
+    /// SAM, BAM or CRAM, told by its content
+    #[arg(value_name = "IN")]
+    pub input: PathBuf,
+    /// Only records that overlap these: chr1, chr1:100-200, or * for the unplaced
+    #[arg(value_name = "REGION")]
+    pub regions: Vec<String>,
+    #[command(flatten)]
+    pub filters: Filters,
+    #[command(flatten)]
+    pub reading: Reading,
+    /// When to generate MD and NM from the reference
+    #[arg(long, value_name = "WHEN", default_value = "original", hide_default_value = true)]
+    md_nm: When,
+    /// Pass over a CRAM's damaged containers and list them; the exit status is then 1
+    #[arg(long, conflicts_with = "part")]
+    salvage: bool,
+}
+
+impl Source {
+    /// The files that must not be overwritten.
+    pub fn files(&self) -> impl Iterator<Item = &PathBuf> {
+        [&self.input].into_iter().chain(&self.reading.reference).chain(&self.filters.bed)
+    }
+
+    /// Whether every record of the file, or of its part, is wanted just as it is stored.
+    pub fn takes_all(&self) -> bool {
+        let is_changed = self.salvage || self.reading.ignore_restore || !matches!(self.md_nm, When::Original);
+        self.regions.is_empty() && self.filters.bed.is_none() && !self.filters.looks_at_records() && !is_changed
+    }
+
+    /// A reader set to the part, if one is asked for.
+    pub fn open(&self, builder: ReaderBuilder) -> Result<Reader<File>> {
+        let mut reader = input::open(builder.md_nm(self.md_nm.into()).salvage(self.salvage), &self.input)?;
+        if let Some((number, count)) = self.filters.part {
+            let split = Outline::read(&mut reader)?.split(number - 1, count);
+            reader.seek_split(split)?;
+        }
+        Ok(reader)
+    }
+
+    /// Sets the reader up, and gives the queries to make: one for each region if they come `in_turn`.
+    pub fn plan(&self, reader: &mut Reader<File>, in_turn: bool) -> Result<Vec<Option<Vec<Region>>>> {
+        let regions =
+            self.regions.iter().map(|text| Region::parse(text, reader.header())).collect::<Result<Vec<_>>>()?;
+        let regions = Some(regions).filter(|regions| !regions.is_empty());
+        let bed = self.filters.bed_regions()?.map(|bed| known_regions(bed, reader));
+        // A query would leave the part, and an index would hide what salvage can find.
+        let scans = self.filters.part.is_some() || self.salvage;
+        match (regions, bed) {
+            (Some(_), Some(_)) if scans => {
+                Err(Error::Options("with --part or --salvage, give regions or -L, not both".into()))
+            }
+            (Some(only), None) | (None, Some(only)) if scans => reader.restrict(&only).map(|_| vec![None]),
+            (Some(regions), bed) => {
+                bed.map(|bed| reader.restrict(&bed)).transpose()?;
+                let in_turn = in_turn && self.input.is_file();
+                Ok(if in_turn { regions.into_iter().map(|one| Some(vec![one])).collect() } else { vec![Some(regions)] })
+            }
+            (None, bed) => Ok(vec![bed]),
+        }
+    }
+
+    pub fn transfer(
+        &self,
+        reader: &mut Reader<File>,
+        queries: Vec<Option<Vec<Region>>>,
+        shows_progress: bool,
+        mut take: impl FnMut(&Batch) -> Result<()>,
+    ) -> Result<()> {
+        let bar = progress::bar(&[&self.input], shows_progress);
+        for regions in queries {
+            regions.map(|regions| reader.query_all(&regions)).transpose()?;
+            while let Some(batch) = reader.read_batch()? {
+                take(&self.filters.apply(batch))?;
+                bar.set_position(reader.bytes_read());
+            }
+        }
+        Ok(())
+    }
+
+    /// Prints the warnings, and fails if anything was passed over.
+    pub fn report(&self, reader: &Reader<File>, more_warnings: Vec<String>) -> Result<()> {
+        reader.warnings().iter().chain(&more_warnings).for_each(|warning| say(format_args!("warning: {warning}")));
+        reader.damage().iter().for_each(|damage| say(format_args!("damaged: {damage}")));
+        match reader.damage().len() {
+            0 => Ok(()),
+            count => Err(input::in_file(
+                Error::Invalid(format!("damage in {count} places; every intact container was read")),
+                &self.input,
+            )),
+        }
+    }
+}
+
+/// A BED file often covers more contigs than one file has. If it shares none, the query reports the nearest name.
+fn known_regions(bed: Vec<Region>, reader: &Reader<File>) -> Vec<Region> {
+    let is_known = |region: &Region| region.contig().is_none_or(|name| reader.header().contig_id(name).is_some());
+    let (known, unknown): (Vec<_>, Vec<_>) = bed.into_iter().partition(is_known);
+    if known.is_empty() {
+        return unknown;
+    }
+    if let Some(name) = unknown.first().and_then(Region::contig) {
+        let (count, name) = (unknown.len(), String::from_utf8_lossy(name));
+        say(format_args!("warning: {count} BED regions are on contigs that the header lacks, such as {name}"));
+    }
+    known
+}

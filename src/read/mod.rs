@@ -1,0 +1,11 @@
+//! Containers to records. Each container is a pure job.
+
+mod bits;
+pub(crate) mod container;
+mod decoders;
+mod features;
+mod mates;
+mod reference;
+pub(crate) mod selection;
+mod slice_decoder;
+mod tags;

@@ -1,0 +1,137 @@
+//! Joins a header's contigs to their bases: from the given reference, else by M5, else by UR.
+
+use std::path::Path;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Mutex, OnceLock, PoisonError};
+
+use rustc_hash::FxHashMap;
+
+use super::Reference;
+use super::md5_folders::Md5Folders;
+use super::sequence::{Sequence, hex};
+use crate::alignment::header::{Contig, Header};
+use crate::error::{Error, Result, shown};
+
+/// The most bases to hold for reads that jump about. Contigs past it are read from the file for each read.
+const CACHE_BASES: u64 = 128 << 20;
+
+pub(crate) struct Genome {
+    header: Header,
+    given: Option<Reference>,
+    folders: Md5Folders,
+    by_url: Mutex<FxHashMap<Vec<u8>, Option<Reference>>>,
+    contigs: Vec<OnceLock<Option<Box<Found>>>>,
+    cached_bases: AtomicU64,
+}
+
+struct Found {
+    sequence: Sequence,
+    whole: OnceLock<Option<Vec<u8>>>,
+}
+
+/// A contig's M5, if it is one.
+pub(crate) fn declared_md5(contig: Contig) -> Option<String> {
+    let md5 = contig.field(*b"M5").filter(|md5| md5.len() == 32 && md5.iter().all(u8::is_ascii_hexdigit))?;
+    String::from_utf8(md5.to_ascii_lowercase()).ok()
+}
+
+impl Genome {
+    pub fn new(header: &Header, given: Option<Reference>) -> Self {
+        Self {
+            header: header.clone(),
+            given,
+            folders: Md5Folders::from_environment(),
+            by_url: Mutex::default(),
+            contigs: header.contigs().map(|_| OnceLock::new()).collect(),
+            cached_bases: AtomicU64::new(0),
+        }
+    }
+
+    pub fn given(&self) -> Option<&Reference> {
+        self.given.as_ref()
+    }
+
+    pub fn given_path(&self) -> Option<&Path> {
+        self.given.as_ref()?.0.path()
+    }
+
+    pub fn find(&self, contig: i32) -> Result<Option<&Sequence>> {
+        Ok(self.found(contig)?.map(|found| &found.sequence))
+    }
+
+    /// The contig's bases, or an error that says how to supply them.
+    pub fn require(&self, contig: i32) -> Result<&Sequence> {
+        self.find(contig)?.ok_or_else(|| {
+            let name = self.header.contig_label(contig);
+            let md5 = self.header.contig(contig as usize).and_then(declared_md5);
+            let md5 = md5.map_or(String::new(), |md5| format!(" (M5 {md5})"));
+            let given = self.given_path().map_or("the given reference".into(), |path| path.display().to_string());
+            Error::Reference(match self.given {
+                Some(_) => format!("contig {name}{md5} is not in {given}; give the FASTA this file was written with"),
+                None => format!("the reference for contig {name}{md5} is needed; give its FASTA file with -T"),
+            })
+        })
+    }
+
+    /// Hashes the whole contig, and refuses it if the header has another M5.
+    pub fn check_md5(&self, contig: i32) -> Result<()> {
+        let Some(line) = self.header.contig(contig as usize) else { return Ok(()) };
+        let Some(declared) = declared_md5(line) else { return Ok(()) };
+        let sequence = self.require(contig)?;
+        let actual = hex(sequence.md5()?);
+        if actual == declared {
+            return Ok(());
+        }
+        Err(Error::Reference(format!(
+            "contig {} has MD5 {actual} in {}, but M5 {declared} in the header; give the FASTA the reads were aligned to",
+            shown(line.name()),
+            sequence.origin(),
+        )))
+    }
+
+    /// All the contig's bases, if there is room to keep them.
+    pub(super) fn cached(&self, contig: i32) -> Result<Option<&[u8]>> {
+        let Some(Found { sequence, whole }) = self.found(contig)? else { return Ok(None) };
+        let load = || {
+            let with_these = |held: u64| Some(held + sequence.len()).filter(|&all| all <= CACHE_BASES);
+            self.cached_bases.fetch_update(Ordering::Relaxed, Ordering::Relaxed, with_these).ok()?;
+            let mut bases = Vec::new();
+            // An error will come again, and be reported, when the bases are read from the file.
+            sequence.append(0..sequence.len(), &mut bases).ok().map(|()| bases)
+        };
+        Ok(whole.get_or_init(load).as_deref())
+    }
+
+    fn found(&self, contig: i32) -> Result<Option<&Found>> {
+        let Some((slot, line)) = self.contigs.get(contig as usize).zip(self.header.contig(contig as usize)) else {
+            return Ok(None);
+        };
+        if let Some(known) = slot.get() {
+            return Ok(known.as_deref());
+        }
+        let found = self.search(line)?.map(|sequence| Box::new(Found { sequence, whole: OnceLock::new() }));
+        Ok(slot.get_or_init(|| found).as_deref())
+    }
+
+    fn search(&self, contig: Contig) -> Result<Option<Sequence>> {
+        let by_name = |reference: Option<&Reference>| {
+            contig.names().find_map(|name| reference?.0.find(name).transpose()).transpose()
+        };
+        if let Some(sequence) = by_name(self.given.as_ref())? {
+            return Ok(Some(sequence));
+        }
+        if let Some(sequence) = declared_md5(contig).and_then(|md5| self.folders.find(&md5)) {
+            return Ok(Some(sequence));
+        }
+        let Some(url) = contig.field(*b"UR") else { return Ok(None) };
+        let mut by_url = self.by_url.lock().unwrap_or_else(PoisonError::into_inner);
+        by_name(by_url.entry(url.to_vec()).or_insert_with(|| open_if_local(url)).as_ref())
+    }
+}
+
+fn open_if_local(url: &[u8]) -> Option<Reference> {
+    let url = std::str::from_utf8(url).ok()?;
+    let path = Path::new(url.strip_prefix("file://").or(url.strip_prefix("file:")).unwrap_or(url));
+    // A header comes from anywhere, so it may not lead us to a pipe or a device.
+    path.is_file().then(|| Reference::open(path).ok())?
+}

@@ -1,0 +1,101 @@
+//! The stretch of reference that a slice's job is working on.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use super::genome::Genome;
+use super::sequence::md5;
+use crate::error::Result;
+
+/// A slice that spans no more than this has all its bases read at once.
+const WHOLE_SPAN: i64 = 4 << 20;
+const READ_AHEAD: i64 = 16 << 10;
+/// After this many steps backwards the reads are taken to be unsorted, and reading ahead stops.
+const SORTED_JUMPS: u32 = 16;
+
+/// Gives bases by contig and range. Where there are none, it gives N.
+pub(crate) struct Window<'a> {
+    genome: Option<&'a Genome>,
+    contig: i32,
+    start: i64,
+    bases: Cow<'a, [u8]>,
+    padded: Vec<u8>,
+    jumps: u32,
+    /// Not for a slice on one contig, which must read no more than its span.
+    may_cache: bool,
+}
+
+impl<'a> Window<'a> {
+    pub fn empty() -> Self {
+        Self::fixed(-1, 0, Cow::Borrowed(&[]))
+    }
+
+    /// These bases, and no others.
+    pub fn fixed(contig: i32, start: i64, bases: Cow<'a, [u8]>) -> Self {
+        Self { genome: None, contig, start, bases, padded: Vec::new(), jumps: 0, may_cache: false }
+    }
+
+    pub fn over(genome: &'a Genome) -> Self {
+        Self { genome: Some(genome), may_cache: true, ..Self::empty() }
+    }
+
+    /// A window for a slice that covers `span`, and the MD5 of the bases there.
+    pub fn with_md5(genome: &'a Genome, contig: i32, span: Range<i64>) -> Result<(Self, [u8; 16])> {
+        let (sequence, mut window) = (genome.require(contig)?, Self { may_cache: false, ..Self::over(genome) });
+        let start = span.start.max(0);
+        let range = start as u64..span.end.max(start) as u64;
+        if span.end - start > WHOLE_SPAN {
+            return Ok((window, sequence.md5_of(range)?));
+        }
+        sequence.append(range, window.bases.to_mut())?;
+        (window.contig, window.start) = (contig, start);
+        let md5 = md5(&window.bases);
+        Ok((window, md5))
+    }
+
+    #[inline(always)]
+    pub fn get(&mut self, contig: i32, start: i64, len: usize) -> Result<&[u8]> {
+        let from = start.wrapping_sub(self.start) as u64;
+        if contig == self.contig && start >= self.start && from + len as u64 <= self.bases.len() as u64 {
+            return Ok(&self.bases[from as usize..][..len]);
+        }
+        self.fetch(contig, start, len)
+    }
+
+    #[inline(never)]
+    fn fetch(&mut self, contig: i32, start: i64, len: usize) -> Result<&[u8]> {
+        let end = start + len as i64;
+        if let Some(genome) = self.genome {
+            self.jumps += u32::from((contig, start) < (self.contig, self.start));
+            let sorted = self.jumps <= SORTED_JUMPS;
+            self.contig = contig;
+            if !sorted
+                && self.may_cache
+                && let Some(whole) = genome.cached(contig)?
+            {
+                (self.start, self.bases) = (0, whole.into());
+            } else {
+                let mut bases =
+                    if let Cow::Owned(bases) = std::mem::take(&mut self.bases) { bases } else { Vec::new() };
+                bases.clear();
+                // A little behind too, since the next read may start before the end of this one.
+                let ahead = if sorted { READ_AHEAD } else { 256 };
+                self.start = (start - ahead / 8).max(0);
+                genome.require(contig)?.append(self.start as u64..(end + ahead).max(0) as u64, &mut bases)?;
+                self.bases = bases.into();
+            }
+        }
+        let held = if contig == self.contig { self.bases.len() as i64 } else { 0 };
+        let (from, to) = (start.max(self.start), end.min(self.start + held));
+        let known = if from < to { &self.bases[(from - self.start) as usize..(to - self.start) as usize] } else { &[] };
+        if known.len() == len {
+            return Ok(known);
+        }
+        self.padded.clear();
+        self.padded.resize(len, b'N');
+        if !known.is_empty() {
+            self.padded[(from - start) as usize..][..known.len()].copy_from_slice(known);
+        }
+        Ok(&self.padded)
+    }
+}

@@ -1,0 +1,216 @@
+//! Steps through the containers of a CRAM file without decoding them, and writes such containers out.
+
+use std::fmt;
+use std::io::{Read, Seek, Write};
+
+use crate::alignment::input::Input;
+use crate::error::{Error, Result};
+use crate::format::container::{Container, ContainerHeader, EOF, cut_short};
+use crate::format::index::Address;
+use crate::format::preamble::{self, Preamble, Version};
+
+/// Which container a message is about.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Location {
+    /// Counted from 1, and not known after a seek.
+    pub number: Option<u64>,
+    pub offset: u64,
+}
+
+impl fmt::Display for Location {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.number {
+            Some(number) => write!(f, "container {number} (byte {})", self.offset),
+            None => write!(f, "container at byte {}", self.offset),
+        }
+    }
+}
+
+/// A container as its file holds it.
+#[derive(Debug)]
+pub(crate) struct Stored {
+    pub location: Location,
+    pub header: ContainerHeader,
+    pub version: Version,
+    pub body: Vec<u8>,
+}
+
+impl Stored {
+    /// Gives the container's blocks to `work`, and says in any error which container it was.
+    pub fn with_blocks<T>(&self, work: impl FnOnce(Container) -> Result<T>) -> Result<T> {
+        Container::read(&self.header, &self.body, self.version).and_then(work).map_err(|error| error.at(self.location))
+    }
+}
+
+/// Where the containers end.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum End {
+    /// With an EOF container.
+    OfFile,
+    /// Where the input does, since it holds part of a file.
+    OfInput,
+    At(u64),
+}
+
+pub(crate) struct Containers<R> {
+    pub input: Input<R>,
+    pub version: Version,
+    /// Where the first container starts.
+    pub start: u64,
+    end: End,
+    seen: Option<u64>,
+    after_eof: bool,
+}
+
+impl<R: Read> Containers<R> {
+    /// Reads the preamble, and gives its header text.
+    pub fn open(mut input: Input<R>) -> Result<(Self, Vec<u8>)> {
+        let Preamble { version, header_text, len } = Preamble::read(&mut input)?;
+        Ok((Self { input, version, start: len, end: End::OfFile, seen: Some(0), after_eof: false }, header_text))
+    }
+
+    /// Over containers alone.
+    pub fn of_split(input: Input<R>, version: Version) -> Self {
+        Self { input, version, start: 0, end: End::OfInput, seen: None, after_eof: false }
+    }
+
+    pub fn whole(&self) -> End {
+        if self.start == 0 { End::OfInput } else { End::OfFile }
+    }
+
+    /// The next container but for its body, which must then be read or skipped. EOF containers are passed over.
+    pub fn next_header(&mut self) -> Result<Option<Stored>> {
+        loop {
+            let location = Location { number: self.seen.map(|seen| seen + 1), offset: self.input.offset() };
+            match self.end {
+                End::At(end) if location.offset == end => return Ok(None),
+                End::At(end) if location.offset > end => {
+                    return Err(Error::Options(format!("byte {end} is not the end of a container")));
+                }
+                _ if self.after_eof && self.input.peek(4)? == preamble::MAGIC => {
+                    let why = "a second CRAM file starts here; join files with `cramkit cat`";
+                    return Err(Error::invalid(why).at(format_args!("byte {}", location.offset)));
+                }
+                _ => {}
+            }
+            let header = ContainerHeader::read(&mut self.input, self.version).map_err(|error| error.at(location))?;
+            let Some((header, _)) = header else { return self.check_end().map(|()| None) };
+            self.after_eof = header.is_eof();
+            let mut stored = Stored { location, header, version: self.version, body: Vec::new() };
+            if !self.after_eof {
+                self.seen = location.number;
+                return Ok(Some(stored));
+            }
+            self.read_body(&mut stored)?;
+            stored.with_blocks(|_| Ok(()))?;
+        }
+    }
+
+    pub fn read_body(&mut self, stored: &mut Stored) -> Result<()> {
+        let len = self.input.append(stored.header.body_len, &mut stored.body)?;
+        if len < stored.header.body_len { Err(cut_short().at(stored.location)) } else { Ok(()) }
+    }
+
+    pub fn next(&mut self) -> Result<Option<Stored>> {
+        let Some(mut stored) = self.next_header()? else { return Ok(None) };
+        self.read_body(&mut stored).map(|()| Some(stored))
+    }
+
+    /// The next container whose blocks are whole, and the damage passed on the way to it.
+    pub fn next_intact(&mut self, damage: &mut Vec<String>) -> Result<Option<Stored>> {
+        /// Room for a header with the most slices allowed.
+        const LONGEST_HEADER: usize = 1 << 16;
+        loop {
+            let (start, looked_at) = (self.input.offset(), self.input.peek(LONGEST_HEADER)?.to_vec());
+            let attempt = self.next_header().and_then(|stored| {
+                let Some(mut stored) = stored else { return Ok(None) };
+                let whole = self.read_body(&mut stored).and_then(|()| stored.with_blocks(|_| Ok(())));
+                // If bytes were lost, the next container starts inside what was taken for this one.
+                whole.inspect_err(|_| self.input.unread(&stored.body)).map(|()| Some(stored))
+            });
+            match attempt {
+                Err(error @ (Error::Invalid(_) | Error::Limit(_))) => damage.push(error.to_string()),
+                other => return other,
+            }
+            let taken = (self.input.offset() - start) as usize;
+            self.input.unread(looked_at.get(1..taken).unwrap_or_default());
+            self.seen = None;
+            loop {
+                let bytes = self.input.peek(2 * LONGEST_HEADER)?;
+                let count = bytes.len().min(LONGEST_HEADER);
+                let is_header = |at: &usize| {
+                    bytes.get(at + 3).is_some_and(|&high| high < 0x40)
+                        && matches!(ContainerHeader::read(&mut &bytes[*at..], self.version), Ok(Some(_)))
+                };
+                let found = (0..count).find(is_header);
+                if count == 0 || !self.version.has_checksums() {
+                    return Ok(None);
+                }
+                self.input.discard(found.unwrap_or(count) as u64)?;
+                if found.is_some() {
+                    break;
+                }
+            }
+        }
+    }
+
+    fn check_end(&self) -> Result<()> {
+        match self.end {
+            End::OfInput => Ok(()),
+            End::OfFile if self.after_eof || !self.version.has_eof_container() => Ok(()),
+            _ => Err(Error::invalid(format!(
+                "the file ends at byte {} without its EOF container: it is truncated (`cramkit view --salvage` reads what is left)",
+                self.input.offset()
+            ))),
+        }
+    }
+}
+
+impl<R: Read + Seek> Containers<R> {
+    /// Goes on from the container at `offset`.
+    pub fn seek(&mut self, offset: u64, end: End) -> Result<()> {
+        self.input.seek_to(offset)?;
+        (self.end, self.after_eof, self.seen) = (end, false, (offset == self.start && offset > 0).then_some(0));
+        Ok(())
+    }
+
+    /// The next container's header alone.
+    pub fn skim(&mut self) -> Result<Option<Stored>> {
+        let Some(stored) = self.next_header()? else { return Ok(None) };
+        // A seek past the end succeeds, so the last byte is read.
+        self.input.skip(stored.header.body_len.saturating_sub(1) as u64)?;
+        if stored.header.body_len > 0 && self.input.append(1, &mut Vec::new())? == 0 {
+            return Err(cut_short().at(stored.location));
+        }
+        Ok(Some(stored))
+    }
+}
+
+/// Writes a CRAM file's parts in order, and knows where each went.
+#[derive(Debug)]
+pub(crate) struct ContainerWriter {
+    offset: u64,
+}
+
+impl ContainerWriter {
+    pub fn start(version: Version, header_text: &[u8], output: &mut dyn Write) -> Result<Self> {
+        let preamble = Preamble::to_bytes(version, header_text)?;
+        output.write_all(&preamble)?;
+        Ok(Self { offset: preamble.len() as u64 })
+    }
+
+    /// Gives the address of each slice.
+    pub fn write(&mut self, header: &ContainerHeader, body: &[u8], output: &mut dyn Write) -> Result<Vec<Address>> {
+        let mut bytes = Vec::new();
+        header.write(&mut bytes);
+        output.write_all(&bytes)?;
+        output.write_all(body)?;
+        let addresses = header.addresses(self.offset);
+        self.offset += (bytes.len() + body.len()) as u64;
+        addresses
+    }
+
+    pub fn finish(&self, output: &mut dyn Write) -> Result<()> {
+        Ok(output.write_all(&EOF)?)
+    }
+}

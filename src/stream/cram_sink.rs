@@ -1,0 +1,134 @@
+//! Feeds batches to encoding jobs, and writes their containers in order.
+
+use std::io::Write;
+use std::sync::Arc;
+
+use super::containers::ContainerWriter;
+use crate::alignment::batch::Batch;
+use crate::alignment::difference;
+use crate::error::{Error, Result};
+use crate::format::container::Container;
+use crate::format::index::Index;
+use crate::jobs::{Jobs, Threads};
+use crate::model::coverage::IndexBuilder;
+use crate::read::selection::Selection;
+use crate::write::container::{self, Encoded};
+use crate::write::context::Context;
+use crate::write::planner::{Plan, Planner};
+
+pub(super) struct CramSink {
+    context: Arc<Context>,
+    verify: bool,
+    planner: Planner,
+    jobs: Jobs<Result<Vec<Encoded>>>,
+    file: File,
+}
+
+/// What is done with each container, in order.
+struct File {
+    context: Arc<Context>,
+    writer: ContainerWriter,
+    index: Option<IndexBuilder>,
+    /// A long contig takes a while to hash, so containers do not wait for it. The EOF does.
+    md5_checks: Jobs<Result<()>>,
+    is_checked: Vec<bool>,
+}
+
+impl CramSink {
+    pub fn start(
+        context: Context,
+        verify: bool,
+        index: bool,
+        threads: &Threads,
+        output: &mut dyn Write,
+    ) -> Result<Self> {
+        let context = Arc::new(context);
+        let file = File {
+            context: context.clone(),
+            writer: ContainerWriter::start(context.settings.version, context.file_header(threads)?.text(), output)?,
+            index: index.then(IndexBuilder::default),
+            md5_checks: Jobs::new(threads),
+            is_checked: vec![false; context.header.contig_count()],
+        };
+        let planner = Planner::new(&context.settings, context.genome.given().is_some());
+        Ok(Self { context, verify, planner, jobs: Jobs::new(threads), file })
+    }
+
+    pub fn add(&mut self, batch: &Batch, output: &mut dyn Write) -> Result<()> {
+        self.planner.add(batch);
+        self.start_jobs(output)
+    }
+
+    pub fn finish(&mut self, output: &mut dyn Write) -> Result<Option<Index>> {
+        self.planner.finish();
+        self.start_jobs(output)?;
+        self.jobs.drain(|encoded| self.file.write(encoded?, output))?;
+        self.file.md5_checks.drain(|checked| checked)?;
+        self.file.writer.finish(output)?;
+        Ok(self.file.index.take().map(IndexBuilder::finish))
+    }
+
+    fn start_jobs(&mut self, output: &mut dyn Write) -> Result<()> {
+        while let Some(plan) = self.planner.next_ready() {
+            let (context, verify) = (self.context.clone(), self.verify);
+            self.jobs.start(2 * plan.bytes, move || {
+                let encoded = container::encode(&plan, &context)?;
+                if verify {
+                    read_back(&encoded, &plan, &context)?;
+                }
+                Ok(encoded)
+            });
+            self.jobs.make_room(|encoded| self.file.write(encoded?, output))?;
+        }
+        Ok(())
+    }
+}
+
+impl File {
+    fn write(&mut self, containers: Vec<Encoded>, output: &mut dyn Write) -> Result<()> {
+        for Encoded { header, body, coverage, mut contigs } in containers {
+            contigs.retain(|&contig| !std::mem::replace(&mut self.is_checked[contig as usize], true));
+            if !contigs.is_empty() {
+                let genome = self.context.genome.clone();
+                self.md5_checks.start(0, move || contigs.into_iter().try_for_each(|contig| genome.check_md5(contig)));
+            }
+            self.md5_checks.make_room(|checked| checked)?;
+            let addresses = self.writer.write(&header, &body, output)?;
+            if let Some(index) = &mut self.index {
+                coverage
+                    .iter()
+                    .zip(addresses)
+                    .try_for_each(|(slice, at)| index.add(slice, at, &self.context.header))?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Decodes containers, and compares their records with those they were made from.
+fn read_back(containers: &[Encoded], plan: &Plan, context: &Context) -> Result<()> {
+    let settings = &context.settings;
+    let reading = crate::read::container::Context {
+        header: context.header.clone(),
+        genome: context.genome.clone(),
+        selection: Selection::default(),
+        name_prefix: Vec::new(),
+        ignore_restore: false,
+    };
+    let mut originals = plan.slices.iter().flatten().flat_map(Batch::iter);
+    let mut check = |Encoded { header, body, .. }: &Encoded| {
+        let container = Container::read(header, body, settings.version)?;
+        let slices = crate::read::container::decode(&container, body.len(), 0, &reading)?;
+        for (copy, original) in slices.iter().flat_map(|slice| slice.batch.iter()).zip(&mut originals) {
+            let is_exact = settings.restore && settings.keep_names;
+            let differs = difference::first(original, copy, &context.header).filter(|_| {
+                is_exact || (original.sequence(), original.qualities()) != (copy.sequence(), copy.qualities())
+            });
+            differs.map_or(Ok(()), |why| Err(original.blame(Error::invalid(why))))?;
+        }
+        Ok(())
+    };
+    let failed = |error: Error| error.at("a container did not read back as it was written, so keep the original");
+    containers.iter().try_for_each(&mut check).map_err(failed)?;
+    originals.next().map_or(Ok(()), |missing| Err(failed(missing.blame(Error::invalid("it is missing")))))
+}

@@ -1,0 +1,104 @@
+//! Finds and reads the slices that an index names, and keeps the last few for the next query.
+
+use std::collections::VecDeque;
+use std::io::{Read, Seek};
+
+use super::containers::{Containers, Stored};
+use crate::alignment::region::RegionSet;
+use crate::error::{Error, Result};
+use crate::format::block::Block;
+use crate::format::container::{Container, cut_short};
+use crate::format::index::{Address, Index};
+use crate::format::integers::Cursor;
+use crate::format::slice::Slice;
+use crate::read::container::{self, Context, Decoded};
+
+/// Past this many bytes, only the newest two slices are kept.
+const CACHE_BYTES: usize = 32 << 20;
+const CACHE_SLICES: usize = 64;
+
+/// The slices that may hold records of `regions`, in the order of the file.
+pub(crate) fn addresses(regions: &RegionSet, index: &Index) -> Vec<Address> {
+    let mut addresses: Vec<Address> = regions.iter().flat_map(|(contig, range)| index.slices(contig, range)).collect();
+    addresses.sort_unstable();
+    addresses.dedup_by_key(|address| (address.container, address.landmark));
+    addresses
+}
+
+fn stale(why: impl std::fmt::Display) -> Error {
+    Error::invalid(format!("the index does not fit the file ({why}); if the file is whole, run `cramkit index` again"))
+}
+
+/// Makes sure that the file ends, whole, where its index does, and says where its last container ends.
+pub(crate) fn check_index<R: Read + Seek>(containers: &mut Containers<R>, index: &Index) -> Result<u64> {
+    let last = index.entries().iter().map(|entry| entry.address).max();
+    containers.seek(last.map_or(containers.start, |last| last.container), containers.whole())?;
+    let mut end = containers.input.offset();
+    let mut is_indexed = last.is_some();
+    while let Some(stored) = containers.skim().map_err(stale)? {
+        if stored.header.records > 0 && !is_indexed {
+            return Err(stale(format_args!("it lacks the {}", stored.location)));
+        }
+        (end, is_indexed) = (containers.input.offset(), false);
+    }
+    if is_indexed { Err(stale("it names a container past the last")) } else { Ok(end) }
+}
+
+/// One slice, after its container's compression header.
+pub(super) struct StoredSlice {
+    container: Stored,
+    number: usize,
+    bytes: Vec<u8>,
+}
+
+pub(super) fn fetch<R: Read + Seek>(containers: &mut Containers<R>, address: Address) -> Result<StoredSlice> {
+    containers.seek(address.container, containers.whole())?;
+    let mut container = containers.next_header().map_err(stale)?.ok_or_else(|| stale("it points past the end"))?;
+    let (header, location) = (&container.header, container.location);
+    let number = header.landmarks.iter().position(|&landmark| landmark as u32 == address.landmark);
+    let number = number.ok_or_else(|| stale(format_args!("no slice is where it says in the {location}")))?;
+    let (first, range) = (header.slice_range(0)?.start, header.slice_range(number)?);
+    let (input, mut bytes) = (&mut containers.input, Vec::new());
+    let body_start = input.offset();
+    input.append(first, &mut container.body)?;
+    input.seek_to(body_start + range.start as u64)?;
+    if input.append(range.len(), &mut bytes)? < range.len() {
+        return Err(cut_short().at(location));
+    }
+    Ok(StoredSlice { container, number, bytes })
+}
+
+impl StoredSlice {
+    pub fn decode(&self, context: &Context) -> Result<Vec<Decoded>> {
+        let Stored { location, ref header, version, ref body } = self.container;
+        let decode = || {
+            let compression_header = Block::read(&mut Cursor(body), version)?;
+            let container = Container { compression_header, slices: vec![Slice::read(&self.bytes, version)?] };
+            container.check_limits(header.body_len)?;
+            container::decode(&container, header.body_len, self.number, context)
+        };
+        decode().map_err(|error| error.at(location))
+    }
+}
+
+/// Decoded slices, the one used last at the back.
+#[derive(Default)]
+pub(super) struct SliceCache(VecDeque<(Address, Decoded)>);
+
+impl SliceCache {
+    pub fn get(&mut self, address: Address) -> Option<Decoded> {
+        let entry = self.0.remove(self.0.iter().position(|entry| entry.0 == address)?)?;
+        self.0.push_back(entry.clone());
+        Some(entry.1)
+    }
+
+    pub fn add(&mut self, address: Address, slice: Decoded) {
+        self.0.push_back((address, slice));
+        let bytes = |slices: &VecDeque<(Address, Decoded)>| {
+            slices.iter().map(|(_, slice)| slice.batch.bytes().len()).sum::<usize>()
+        };
+        while self.0.len() > CACHE_SLICES || (self.0.len() > 2 && bytes(&self.0) > CACHE_BYTES) {
+            self.0.pop_front();
+        }
+    }
+}

@@ -1,0 +1,58 @@
+//! Proves that a copy holds all that its original does.
+
+use std::io::Read;
+
+use crate::alignment::difference;
+use crate::alignment::header::{self, Header};
+use crate::error::{Error, Result, shown};
+use crate::stream::reader::Reader;
+
+impl<R: Read> Reader<R> {
+    /// Reads this file and `original` to their ends, and says how many records they have. The first record that is
+    /// not the same byte for byte is an error, as is a header line that is lost or changed. A corrected `bin`, M5 and
+    /// UR added to `@SQ`, and added `@PG` lines are no difference.
+    pub fn verify_against<O: Read>(&mut self, original: &mut Reader<O>) -> Result<u64> {
+        let header = original.header().clone();
+        let headers = compare_headers(&header, self.header());
+        let mut count = 0u64;
+        loop {
+            let (record, why) = match (original.read_record()?, self.read_record()?) {
+                (None, None) => return headers.map(|()| count).map_err(|why| self.named(Error::invalid(why))),
+                (Some(original), Some(copy)) => (original, difference::first(original, copy, &header)),
+                (Some(original), None) => (original, Some("it is missing".into())),
+                (None, Some(extra)) => (extra, Some("the original ends before it".into())),
+            };
+            count += 1;
+            if let Some(why) = why {
+                let error = record.blame(Error::invalid(why)).at(format_args!("record {count}"));
+                return Err(self.named(error));
+            }
+        }
+    }
+}
+
+fn compare_headers(original: &Header, copy: &Header) -> Result<(), String> {
+    let mut copied = header::lines(copy.text());
+    for line in header::lines(original.text()) {
+        let found = copied.next().unwrap_or(b"missing");
+        let is_reference_field = |field: &[u8]| field.starts_with(b"M5:") || field.starts_with(b"UR:");
+        let is_kept = match found.strip_prefix(line) {
+            Some([]) => true,
+            Some([b'\t', added @ ..]) => {
+                line.starts_with(b"@SQ") && added.split(|&byte| byte == b'\t').all(is_reference_field)
+            }
+            _ => false,
+        };
+        if !is_kept {
+            return Err(format!(
+                "the records are the same, but the original's header line {} is {}",
+                shown(line),
+                shown(found)
+            ));
+        }
+    }
+    match copied.find(|line| !line.starts_with(b"@PG\t")) {
+        Some(line) => Err(format!("the records are the same, but the original lacks the header line {}", shown(line))),
+        None => Ok(()),
+    }
+}

@@ -1,0 +1,148 @@
+//! Gives each series its encoding for the container, and makes its block in each slice.
+
+use super::columns::{Run, STOP};
+use super::encoding_map::Column;
+use super::settings::Settings;
+use super::slice_builder::BuiltSlice;
+use crate::codec::choice::{self, Shape};
+use crate::codec::{Codec, fqzcomp};
+use crate::format::block::{Block, Content, Method};
+use crate::format::compression_header::CompressionHeader;
+use crate::format::encoding::Encoding;
+use crate::format::integers::{Put, itf8_len};
+use crate::format::series::{Kind, Series};
+use crate::model::{restore, substitution};
+
+/// Series take the ids from 1 up to here. Small ids take one byte.
+const STRETCH_LENGTHS_ID: i32 = 29;
+pub(super) const EMBEDDED_REFERENCE_ID: i32 = 30;
+const FIRST_FREE_ID: i32 = restore::BLOCK_ID + 1;
+
+/// The blocks of each slice of a container.
+pub(super) struct BlockWriter<'a> {
+    settings: &'a Settings,
+    pub slices: Vec<Vec<Block<'static>>>,
+    next_id: i32,
+}
+
+impl<'a> BlockWriter<'a> {
+    pub fn new(settings: &'a Settings, slices: usize) -> Self {
+        // Readers want the core block first, even when it is empty.
+        Self { settings, slices: vec![vec![Block::raw(Content::Core, 0, Vec::new())]; slices], next_id: FIRST_FREE_ID }
+    }
+
+    pub fn new_id(&mut self) -> i32 {
+        self.next_id += 1;
+        self.next_id - 1
+    }
+
+    pub fn add(&mut self, slice: usize, id: i32, column: Option<Column>, data: &[u8], shape: Shape) {
+        let map = &self.settings.map;
+        let codecs = column.map_or(map.others(), |column| map.codecs(column));
+        self.slices[slice].push(compress(id, data, shape, codecs, self.settings));
+    }
+
+    /// Adds a block to each slice, unless all values are the same.
+    pub fn add_integers(&mut self, id: i32, column: Column, slices: &[Vec<i32>]) -> Encoding {
+        let Some(&first) = slices.iter().flatten().next() else { return Encoding::Null };
+        if slices.iter().all(|values| values.iter().all(|&value| value == first)) {
+            return Encoding::constant(first);
+        }
+        for (slice, values) in slices.iter().enumerate() {
+            let data = itf8_bytes(values);
+            let width = data.len() / values.len().max(1);
+            let is_even = matches!(width, 2 | 4) && values.iter().all(|&value| itf8_len(value) == width);
+            self.add(slice, id, Some(column), &data, if is_even { Shape::Words(width) } else { Shape::Bytes });
+        }
+        Encoding::External(id)
+    }
+
+    pub fn add_series(&mut self, slices: &mut [BuiltSlice], header: &mut CompressionHeader) {
+        header.position_deltas = use_position_deltas(slices);
+        header.substitutions = code_substitutions(slices);
+        for &series in Series::ALL {
+            let index = series as usize;
+            let id = index as i32 + 1;
+            let integers: Vec<_> =
+                slices.iter_mut().map(|slice| std::mem::take(&mut slice.columns.integers[index])).collect();
+            // noodles looks for these two even if every read is empty.
+            let is_wanted = |slice: &BuiltSlice| match series {
+                Series::Qualities => true,
+                Series::Bases => slice.columns.has_unmapped,
+                _ => !slice.columns.bytes[index].is_empty(),
+            };
+            header.series[index] = match series.kind() {
+                Kind::Integer => self.add_integers(id, series.into(), &integers),
+                _ if !slices.iter().any(is_wanted) => Encoding::Null,
+                Kind::Byte => Encoding::External(id),
+                Kind::Array if series == Series::BaseStretches => {
+                    Encoding::with_lengths(self.add_integers(STRETCH_LENGTHS_ID, series.into(), &integers), id)
+                }
+                Kind::Array => Encoding::ByteArrayStop { stop: STOP, block: id },
+            };
+            if series.kind() != Kind::Integer && header.series[index] != Encoding::Null {
+                slices.iter_mut().enumerate().for_each(|(number, slice)| self.add_bytes(number, id, series, slice));
+            }
+        }
+    }
+
+    fn add_bytes(&mut self, number: usize, id: i32, series: Series, slice: &mut BuiltSlice) {
+        let runs;
+        let shape = match series {
+            Series::Names => Shape::Names,
+            Series::Qualities => {
+                runs = fqzcomp_records(&slice.columns.quality_runs);
+                Shape::Qualities(&runs)
+            }
+            _ => Shape::Bytes,
+        };
+        self.add(number, id, Some(series.into()), &std::mem::take(slice.columns.bytes_of(series)), shape);
+    }
+}
+
+pub(super) fn fqzcomp_records(runs: &[Run]) -> Vec<fqzcomp::Record> {
+    runs.iter().map(Into::into).collect()
+}
+
+fn compress(id: i32, data: &[u8], shape: Shape, codecs: &[Codec], settings: &Settings) -> Block<'static> {
+    let (method, packed) = choice::compress(data, shape, codecs, settings.effort);
+    let method = Method::from_id(method).expect("every codec is a method of the format");
+    Block { method, content: Content::External, id, raw_len: data.len(), data: packed.into() }
+}
+
+fn itf8_bytes(values: &[i32]) -> Vec<u8> {
+    if values.iter().fold(0, |any, value| any | value) as u32 <= 0x7F {
+        return values.iter().map(|&value| value as u8).collect();
+    }
+    let mut data = Vec::with_capacity(values.len() * 3);
+    values.iter().for_each(|&value| data.itf8(value));
+    data
+}
+
+/// Turns positions into steps from the one before, if that makes them shorter.
+fn use_position_deltas(slices: &mut [BuiltSlice]) -> bool {
+    let index = Series::Positions as usize;
+    let steps = slices.iter().map(|slice| {
+        let mut last = slice.placement.start;
+        slice.columns.integers[index].iter().map(|&at| at.wrapping_sub(std::mem::replace(&mut last, at))).collect()
+    });
+    let steps: Vec<Vec<i32>> = steps.collect();
+    let size = |values: &Vec<i32>| values.iter().map(|&value| itf8_len(value)).sum::<usize>();
+    let shorter =
+        steps.iter().map(size).sum::<usize>() <= slices.iter().map(|s| size(&s.columns.integers[index])).sum();
+    if shorter {
+        slices.iter_mut().zip(steps).for_each(|(slice, steps)| slice.columns.integers[index] = steps);
+    }
+    shorter
+}
+
+/// Fits the matrix to the substitutions, and turns them into its codes.
+fn code_substitutions(slices: &mut [BuiltSlice]) -> [u8; 5] {
+    let index = Series::Substitutions as usize;
+    let (matrix, codes) = substitution::fit(slices.iter().flat_map(|slice| &slice.columns.bytes[index]).copied());
+    slices
+        .iter_mut()
+        .flat_map(|slice| &mut slice.columns.bytes[index])
+        .for_each(|pair| *pair = codes[usize::from(*pair)]);
+    matrix
+}
