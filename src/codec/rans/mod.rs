@@ -37,14 +37,8 @@ impl Renormalise for Bytewise {
 
     #[inline(always)]
     fn shed(state: u32, limit: u32) -> (u32, [u8; 2], usize) {
-        let bytes = (state as u16).to_le_bytes();
-        if state >> 8 >= limit {
-            // Without the barrier this rare case is computed for every symbol.
-            std::hint::cold_path();
-            std::hint::black_box(());
-            return (state >> 16, bytes, 2);
-        }
-        (select_unpredictable(state >= limit, state >> 8, state), bytes, usize::from(state >= limit))
+        let count = u32::from(state >= limit) + u32::from(state >> 8 >= limit);
+        (state >> (8 * count), (state as u16).to_le_bytes(), count as usize)
     }
 
     #[inline(always)]
