@@ -84,11 +84,17 @@ pub(crate) struct Jobs<T> {
     threads: Threads,
     flying: VecDeque<(Receiver<std::thread::Result<T>>, usize)>,
     bytes: usize,
+    most: usize,
 }
 
 impl<T: Send + 'static> Jobs<T> {
     pub fn new(threads: &Threads) -> Self {
-        Self { threads: threads.clone(), flying: VecDeque::new(), bytes: 0 }
+        Self { threads: threads.clone(), flying: VecDeque::new(), bytes: 0, most: usize::MAX }
+    }
+
+    /// Lets at most `jobs` fly at once, though always one, however many threads there are.
+    pub fn set_most(&mut self, jobs: usize) {
+        self.most = jobs.max(1);
     }
 
     /// Whether the oldest result should be taken before another job is started.
@@ -96,7 +102,7 @@ impl<T: Send + 'static> Jobs<T> {
         let (threads, jobs) = (self.threads.count(), self.flying.len());
         match self.threads.0 {
             Pool::Caller => jobs >= 1,
-            _ => jobs >= 2 * threads || (jobs >= threads && self.bytes >= threads * BYTES_AHEAD),
+            _ => jobs >= self.most.min(2 * threads) || (jobs >= threads && self.bytes >= threads * BYTES_AHEAD),
         }
     }
 

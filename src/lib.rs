@@ -20,11 +20,13 @@
 //! - Records: [`Record`], [`RecordBuf`], [`Batch`], [`Header`].
 //! - Parts of a file: [`Reader::query`], [`Fields`], [`Index`], [`Outline`].
 //! - Compression: [`Profile`], [`EncodingMap`], and the codecs themselves in [`codec`].
+//! - Raw reads: [`fastq`] packs FASTQ and FASTA into CRAM.
 //! - Whole files: [`Info`], [`Joiner`], [`Reader::verify_against`].
 
 mod alignment;
 pub mod codec;
 mod error;
+pub mod fastq;
 mod format;
 mod jobs;
 mod model;

@@ -43,7 +43,7 @@ pub struct Info {
 #[non_exhaustive]
 pub struct StreamInfo {
     /// A [`Column`], several joined by `+` if they share blocks, or `core`, `reference`, `restore`, `other` or
-    /// `headers`.
+    /// `headers`. A packed file also has `comments`, `layout`, `order` and `checksums`.
     pub name: String,
     /// Its size before compression.
     pub raw_bytes: u64,
@@ -104,7 +104,7 @@ impl Info {
                     Some(name) => name,
                     None if slice.header.embedded_reference == Some(block.id) => "reference",
                     None if block.id == restore::BLOCK_ID => "restore",
-                    None => "other",
+                    None => crate::fastq::block_name(slice, block.id).unwrap_or("other"),
                 };
                 let (raw, stored, methods) = totals.entry(name.into()).or_default();
                 *raw += block.raw_len as u64;

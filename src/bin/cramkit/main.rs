@@ -9,10 +9,12 @@ mod info;
 mod input;
 mod manual;
 mod output;
+mod pack;
 mod progress;
 mod reheader;
 mod split;
 mod transfer;
+mod unpack;
 mod verify;
 mod view;
 
@@ -39,6 +41,8 @@ struct Cli {
 enum Command {
     Convert(Box<convert::Options>),
     View(Box<view::Options>),
+    Pack(pack::Options),
+    Unpack(unpack::Options),
     Verify(verify::Options),
     Index(index::Options),
     Info(info::Options),
@@ -67,13 +71,18 @@ impl Common {
         )
     }
 
-    /// The header with this run's `@PG` line, unless that is turned off.
-    fn stamped(&self, header: &Header) -> Result<Header> {
-        if self.no_program {
-            return Ok(header.clone());
-        }
+    /// The command for this run's `@PG` line, unless that is turned off.
+    fn command_line(&self) -> Option<String> {
         let words: Vec<_> = std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned()).collect();
-        header.with_program("cramkit", env!("CARGO_PKG_VERSION"), &format!("cramkit {}", words.join(" ")))
+        (!self.no_program).then(|| format!("cramkit {}", words.join(" ")))
+    }
+
+    /// The header with that line.
+    fn stamped(&self, header: &Header) -> Result<Header> {
+        match self.command_line() {
+            Some(command_line) => header.with_program("cramkit", env!("CARGO_PKG_VERSION"), &command_line),
+            None => Ok(header.clone()),
+        }
     }
 }
 
@@ -87,6 +96,8 @@ fn main() -> ExitCode {
     let result = match command {
         Command::Convert(options) => options.run(&common),
         Command::View(options) => options.run(&common),
+        Command::Pack(options) => options.run(&common),
+        Command::Unpack(options) => options.run(&common),
         Command::Verify(options) => options.run(&common),
         Command::Index(options) => options.run(&common),
         Command::Info(options) => options.run(),

@@ -1,0 +1,98 @@
+//! `cramkit unpack`
+
+use std::io::IsTerminal;
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use cramkit::codec::Level;
+use cramkit::fastq::Unpacker;
+use cramkit::{Error, OutputFile, Reader, Result};
+
+use crate::{Common, encoding, output, pack, progress};
+
+/// Give back the FASTQ or FASTA of a packed file, checked against its checksum
+#[derive(Debug, Args)]
+#[command(after_help = "Examples:
+  cramkit unpack reads.cram -o reads_1.fq.gz -o reads_2.fq.gz
+  cramkit unpack reads.cram --range 1:1000 | less")]
+pub struct Options {
+    /// A file that `cramkit pack` made
+    #[arg(value_name = "IN")]
+    input: PathBuf,
+    /// The file to write, gzipped if it ends in .gz; give two to part the mates, which one interleaves
+    #[arg(short, long, value_name = "OUT", default_value = "-")]
+    output: Vec<PathBuf>,
+    /// Only reads, or pairs, A to B of the original, counting from 1; either may be left out
+    #[arg(long, value_name = "A:B", value_parser = range)]
+    range: Option<Range<u64>>,
+    /// Write gzip at this level, from 1 to 9, whatever the outputs are called [default for .gz: 5]
+    #[arg(long, value_name = "N", value_parser = encoding::level)]
+    gzip_level: Option<Level>,
+    /// The bound on memory for an --ultra file, as in 500M [default: the one it was packed with]
+    #[arg(long, value_name = "SIZE", value_parser = pack::size)]
+    memory: Option<u64>,
+    /// Where the reads of an --ultra file go if they do not fit in memory [default: $TMPDIR]
+    #[arg(long, value_name = "FOLDER")]
+    temp_dir: Option<PathBuf>,
+}
+
+fn range(text: &str) -> Result<Range<u64>, &'static str> {
+    let number = |text: &str, default| if text.is_empty() { Some(default) } else { text.replace(',', "").parse().ok() };
+    match text.split_once(':').and_then(|(first, last)| number(first, 1).zip(number(last, u64::MAX))) {
+        Some((first @ 1.., last)) if first <= last => Ok(first - 1..last),
+        Some(_) => Err("reads count from 1, and B may not be less than A"),
+        None => Err("write it like 1001:2000"),
+    }
+}
+
+fn is_gzip(path: &Path) -> Result<bool> {
+    match path.extension().and_then(|extension| extension.to_str()) {
+        Some("gz" | "bgz") => Ok(true),
+        Some("bz2" | "xz" | "zst" | "cram" | "bam") => {
+            Err(Error::Options(format!("{}: the output is FASTQ or FASTA, plain or as .gz", path.display())))
+        }
+        _ => Ok(false),
+    }
+}
+
+impl Options {
+    fn gzip_level(&self) -> Result<Option<Level>> {
+        let gzipped = self.output.iter().map(|path| is_gzip(path)).collect::<Result<Vec<_>>>()?;
+        if self.gzip_level.is_none() && gzipped.contains(&true) && gzipped.contains(&false) {
+            return Err(Error::Options("either both outputs end in .gz, or neither".into()));
+        }
+        Ok(self.gzip_level.or(gzipped.contains(&true).then_some(Level::DEFAULT)))
+    }
+
+    pub fn run(&self, common: &Common) -> Result<()> {
+        if let [first, second] = &self.output[..]
+            && resolved(first) == resolved(second)
+            && !first.starts_with("/dev/null")
+        {
+            return Err(Error::Options(format!("both outputs are {}; give it once to interleave", first.display())));
+        }
+        let gzip = self.gzip_level()?;
+        let mut unpacker = gzip.into_iter().fold(Unpacker::new().threads(common.threads()?), Unpacker::gzip);
+        unpacker = self.memory.into_iter().fold(unpacker, Unpacker::memory);
+        unpacker = self.temp_dir.iter().fold(unpacker, Unpacker::temporary_folder);
+
+        let prints = self.output.iter().any(|path| path.as_os_str() == "-") && std::io::stdout().is_terminal();
+        let bar = progress::bar(&[&self.input], !prints);
+        let builder = Reader::builder().name(self.input.display().to_string());
+        let mut reader = builder.build(bar.wrap_read(pack::open(&self.input)?))?;
+        let create = if gzip.is_some() { output::create_binary } else { output::create };
+        let mut files = self.output.iter().map(|path| create(path, [&self.input])).collect::<Result<Vec<_>>>()?;
+        match self.range.clone() {
+            Some(range) => unpacker.unpack_range(&mut reader, range, &mut files),
+            None => unpacker.unpack(&mut reader, &mut files),
+        }?;
+        files.iter_mut().try_for_each(OutputFile::commit)
+    }
+}
+
+/// One name for a file that need not exist yet.
+fn resolved(path: &Path) -> PathBuf {
+    let in_folder = || Some(std::path::absolute(path).ok()?.parent()?.canonicalize().ok()?.join(path.file_name()?));
+    path.canonicalize().ok().or_else(in_folder).unwrap_or_else(|| path.into())
+}

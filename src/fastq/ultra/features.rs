@@ -1,0 +1,132 @@
+//! Reads as alignments to their consensus: positions, substitutions and soft clips (CRAM section 10.6), and back.
+
+use super::assembly::Assembly;
+use super::seeds::reverse_complement;
+use crate::alignment::record::Flags;
+use crate::codec::choice::Shape;
+use crate::error::{Damage, Result};
+use crate::fastq::blocks::{BlockReader, BlockSet};
+use crate::fastq::columns::Columns;
+use crate::fastq::marks::id;
+use crate::format::integers::Cursor;
+use crate::format::series::Series;
+use crate::model::substitution::Substitutions;
+
+/// Gives a transition the code 0, the complement 1, the other transversion 2, and N 3, whatever the base.
+pub(in crate::fastq) const MATRIX: [u8; 5] = [0b10_00_01_11, 0b10_01_00_11, 0b00_01_10_11, 0b01_00_10_11, 0x1B];
+
+const SUBSTITUTION: u8 = b'X';
+const SOFT_CLIP: u8 = b'S';
+/// Of the slice, which the first position is a step from.
+const START: i32 = 1;
+const OUTSIDE: Damage = Damage("an alignment lies outside its read or its reference");
+
+#[derive(Debug, Default)]
+struct Features {
+    counts: Vec<i32>,
+    codes: Vec<u8>,
+    steps: Vec<i32>,
+    substitutions: Vec<u8>,
+    clips: Vec<u8>,
+}
+
+impl Features {
+    fn add(&mut self, read: &[u8], (from, to): (usize, usize), reference: &[u8], matrix: &Substitutions) {
+        let (before, mut last) = (self.codes.len(), 0);
+        let mut feature = |code, at: usize| {
+            self.codes.push(code);
+            self.steps.push((at + 1 - std::mem::replace(&mut last, at + 1)) as i32);
+        };
+        if from > 0 {
+            feature(SOFT_CLIP, 0);
+            self.clips.extend(read[..from].iter().chain(&[0]));
+        }
+        for (at, &expected) in (from..to).zip(reference).filter(|&(at, &expected)| read[at] != expected) {
+            feature(SUBSTITUTION, at);
+            self.substitutions.push((0..3).find(|&code| matrix.base(expected, code) == read[at]).unwrap_or(3));
+        }
+        if to < read.len() {
+            feature(SOFT_CLIP, to);
+            self.clips.extend(read[to..].iter().chain(&[0]));
+        }
+        self.counts.push((self.codes.len() - before) as i32);
+    }
+}
+
+pub(in crate::fastq) fn write(columns: &Columns, assembly: &Assembly, set: &mut BlockSet) {
+    let (mut flags, mut steps, mut unplaced) = (Vec::new(), Vec::new(), Vec::new());
+    let (mut features, matrix) = (Features::default(), Substitutions::new(MATRIX));
+    let (mut rest, mut read, mut last) = (&columns.bases[..], Vec::new(), START);
+    for ((&len, &pairing), place) in columns.lengths.iter().zip(&columns.flags).zip(&assembly.places) {
+        let bases;
+        (bases, rest) = rest.split_at(len as usize);
+        let Some(place) = place else {
+            flags.push(i32::from((pairing | Flags::UNMAPPED).bits()));
+            steps.push(0);
+            unplaced.extend_from_slice(bases);
+            continue;
+        };
+        bases.clone_into(&mut read);
+        if place.is_reverse {
+            reverse_complement(&mut read);
+        }
+        let (position, (from, to)) = (place.start + place.aligned.0 as i32, place.aligned);
+        features.add(&read, (from as usize, to as usize), &assembly.reference[position as usize..], &matrix);
+        flags.push(i32::from(if place.is_reverse { pairing | Flags::REVERSE } else { pairing }.bits()));
+        steps.push(position + 1 - std::mem::replace(&mut last, position + 1));
+    }
+    set.side(id::REFERENCE, &assembly.reference, Shape::Bytes);
+    set.integers(Series::Flags, &flags);
+    set.integers(Series::Positions, &steps);
+    set.integers(Series::MappingQualities, &[0]);
+    set.integers(Series::FeatureCounts, &features.counts);
+    set.integers(Series::FeaturePositions, &features.steps);
+    set.bytes(Series::FeatureCodes, &features.codes, Shape::Bytes);
+    set.bytes(Series::Substitutions, &features.substitutions, Shape::Bytes);
+    set.bytes(Series::SoftClips, &features.clips, Shape::Bytes);
+    set.bytes(Series::Bases, &unplaced, Shape::Bytes);
+}
+
+/// Fills in the bases of `columns`, and turns the qualities of reversed reads back.
+pub(in crate::fastq) fn read(blocks: &BlockReader, reference: &[u8], columns: &mut Columns) -> Result<()> {
+    let records = columns.lengths.len();
+    let flags: Vec<_> =
+        blocks.integers(Series::Flags, records)?.iter().map(|&bits| Flags::from_bits_retain(bits as u16)).collect();
+    let placed = flags.iter().filter(|flags| !flags.contains(Flags::UNMAPPED)).count();
+    let (codes, substitutions) = (blocks.bytes(Series::FeatureCodes)?, blocks.bytes(Series::Substitutions)?);
+    let (clips, unplaced) = (blocks.bytes(Series::SoftClips)?, blocks.bytes(Series::Bases)?);
+    let mut counts = blocks.integers(Series::FeatureCounts, placed)?.into_iter();
+    let total: usize = columns.lengths.iter().map(|&len| len as usize).sum();
+    let mut features = codes.iter().zip(blocks.integers(Series::FeaturePositions, codes.len().min(total))?);
+    let [mut substitutions, mut clips, mut unplaced] = [&substitutions, &clips, &unplaced].map(|bytes| Cursor(bytes));
+    let matrix = Substitutions::new(blocks.header.substitutions);
+
+    let (out, mut position) = (&mut columns.bases, START);
+    out.reserve(total);
+    for ((&len, flags), step) in columns.lengths.iter().zip(flags).zip(blocks.integers(Series::Positions, records)?) {
+        let (start, len) = (out.len(), len as usize);
+        position = position.wrapping_add(step);
+        if flags.contains(Flags::UNMAPPED) {
+            out.extend_from_slice(unplaced.take(len)?);
+            continue;
+        }
+        let mut expected = Cursor(reference.get(position.wrapping_sub(1) as usize..).ok_or(OUTSIDE)?);
+        let mut at = 0usize;
+        for _ in 0..counts.next().unwrap_or(0) {
+            let (&code, step) = features.next().ok_or(OUTSIDE)?;
+            at = at.checked_add(step as usize).filter(|&at| at <= len).ok_or(OUTSIDE)?;
+            out.extend_from_slice(expected.take((start + at).checked_sub(out.len() + 1).ok_or(OUTSIDE)?)?);
+            match code {
+                SUBSTITUTION => out.push(matrix.base(expected.byte()?, substitutions.byte()?)),
+                SOFT_CLIP => out.extend_from_slice(clips.until(0)?),
+                _ => return Err(Damage("a read has a feature that packing does not write").into()),
+            }
+        }
+        out.extend_from_slice(expected.take((start + len).checked_sub(out.len()).ok_or(OUTSIDE)?)?);
+        if flags.contains(Flags::REVERSE) {
+            reverse_complement(&mut out[start..]);
+            columns.qualities.get_mut(start..start + len).unwrap_or_default().reverse();
+        }
+    }
+    Ok(())
+}
