@@ -30,6 +30,8 @@ pub mod fastq;
 mod format;
 mod jobs;
 mod model;
+#[cfg(feature = "noodles")]
+pub mod noodles;
 mod read;
 mod reference;
 mod simd;
@@ -62,3 +64,7 @@ pub use tools::joiner::Joiner;
 pub use tools::outline::Outline;
 pub use write::encoding_map::{Column, EncodingMap, Profile};
 pub use write::settings::ReferenceUse;
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;

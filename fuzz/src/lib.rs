@@ -1,5 +1,7 @@
 //! What the fuzz targets check.
 
+pub mod alignments;
+
 use cramkit::codec::{Error, Level};
 
 /// A codec's `decode`.

@@ -4,6 +4,7 @@ use super::Error;
 use super::varint::{Cursor, put_uint7, uint7_len};
 
 const MAX_SYMBOLS: usize = 16;
+const ALL_BYTES: usize = 256;
 
 /// An alphabet small enough to pack.
 #[derive(Debug, Clone, Copy)]
@@ -38,8 +39,12 @@ impl Packing {
     /// Reads the metadata of a stream that unpacks to `len` bytes; gives the packed length too.
     pub(crate) fn read(src: &mut Cursor<'_>, len: usize) -> Result<(Self, usize), Error> {
         let count = src.u8()?;
-        let packing = Self::for_symbols(src.take(count.into())?.iter().copied())
-            .ok_or(Error::Corrupt("a packed alphabet must have 1 to 16 symbols"))?;
+        // htscodecs writes a count of 0, and leaves the data as it is, when all 256 bytes occur.
+        let packing = match count {
+            0 => Self { symbols: [0; MAX_SYMBOLS], count: ALL_BYTES },
+            _ => Self::for_symbols(src.take(count.into())?.iter().copied())
+                .ok_or(Error::Corrupt("a packed alphabet must have 1 to 16 symbols"))?,
+        };
         let packed_len = src.uint7()? as usize;
         if packed_len < packing.packed_len(len) || packed_len > len {
             return Err(Error::Corrupt("the packed length does not fit the data's"));
@@ -53,6 +58,7 @@ impl Packing {
             1 => 0,
             2 => len.div_ceil(8),
             3..=4 => len.div_ceil(4),
+            ALL_BYTES => len,
             _ => len.div_ceil(2),
         }
     }
@@ -103,6 +109,7 @@ impl Packing {
             1 => out.fill(self.symbols[0]),
             2 => self.unpack_by::<8>(packed, out),
             3..=4 => self.unpack_by::<4>(packed, out),
+            ALL_BYTES => out.copy_from_slice(&packed[..out.len()]),
             _ => self.unpack_by::<2>(packed, out),
         }
     }

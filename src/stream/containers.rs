@@ -5,6 +5,7 @@ use std::io::{Read, Seek, Write};
 
 use crate::alignment::input::Input;
 use crate::error::{Error, Result};
+use crate::format::block::Content;
 use crate::format::container::{Container, ContainerHeader, EOF, cut_short};
 use crate::format::index::Address;
 use crate::format::preamble::{self, Preamble, Version};
@@ -138,11 +139,7 @@ impl<R: Read> Containers<R> {
             loop {
                 let bytes = self.input.peek(2 * LONGEST_HEADER)?;
                 let count = bytes.len().min(LONGEST_HEADER);
-                let is_header = |at: &usize| {
-                    bytes.get(at + 3).is_some_and(|&high| high < 0x40)
-                        && matches!(ContainerHeader::read(&mut &bytes[*at..], self.version), Ok(Some(_)))
-                };
-                let found = (0..count).find(is_header);
+                let found = (0..count).find(|&at| starts_container(&bytes[at..], self.version));
                 if count == 0 || !self.version.has_checksums() {
                     return Ok(None);
                 }
@@ -164,6 +161,13 @@ impl<R: Read> Containers<R> {
             ))),
         }
     }
+}
+
+/// A block has a CRC too, and can pass for a container's header, so what follows must be a compression header.
+fn starts_container(mut bytes: &[u8], version: Version) -> bool {
+    bytes.get(3).is_some_and(|&high_byte_of_length| high_byte_of_length < 0x40)
+        && matches!(ContainerHeader::read(&mut bytes, version), Ok(Some(_)))
+        && bytes.get(1..3) == Some(&[Content::CompressionHeader as u8, 0])
 }
 
 impl<R: Read + Seek> Containers<R> {

@@ -49,7 +49,9 @@ pub struct Writer<W> {
     commit: Commit<W>,
     state: State,
     /// Records given one at a time.
-    pub(crate) pending: BatchBuf,
+    pending: BatchBuf,
+    #[cfg(feature = "noodles")]
+    pub(crate) noodles_encoder: noodles_bam::io::Writer<Vec<u8>>,
     /// Batches on their way through the lossy options.
     losing: Jobs<Result<Batch>>,
     index: Option<Index>,
@@ -118,6 +120,8 @@ impl<W: Write> Writer<W> {
             commit,
             state,
             pending: BatchBuf::default(),
+            #[cfg(feature = "noodles")]
+            noodles_encoder: Vec::new().into(),
             losing,
             index: None,
             warnings: Warnings::default(),
@@ -153,7 +157,11 @@ impl<W: Write> Writer<W> {
     #[inline]
     pub fn write_record<'a>(&mut self, record: impl Into<Record<'a>>) -> Result<()> {
         self.pending.push(record.into());
-        self.send_if_due()
+        if self.pending.bytes.len() >= CHUNK_LEN || !matches!(self.state, State::Open(_)) {
+            self.send_pending()?;
+            self.pending.bytes.reserve(CHUNK_LEN + CHUNK_LEN / 8);
+        }
+        Ok(())
     }
 
     /// Writes many records, without copying them.
@@ -192,16 +200,6 @@ impl<W: Write> Writer<W> {
     /// The output.
     pub fn into_inner(self) -> W {
         self.output
-    }
-
-    #[inline]
-    pub(crate) fn send_if_due(&mut self) -> Result<()> {
-        if self.pending.bytes.len() < CHUNK_LEN && matches!(self.state, State::Open(_)) {
-            return Ok(());
-        }
-        self.send_pending()?;
-        self.pending.bytes.reserve(CHUNK_LEN + CHUNK_LEN / 8);
-        Ok(())
     }
 
     fn send_pending(&mut self) -> Result<()> {

@@ -86,3 +86,12 @@ proptest! {
         prop_assert!(range::decode(&range::encode_striped(&data, n)?, data.len())? == data);
     }
 }
+
+#[test]
+fn a_packed_stream_with_all_256_bytes_is_read_as_htscodecs_writes_it() {
+    let data: Vec<u8> = (0..=255).collect();
+    let (pack_and_cat, len) = (0xA0, [0x82, 0]);
+    let stream = [&[pack_and_cat][..], &len, &[0], &len, &data].concat();
+    assert_eq!(cramkit::codec::range::decode(&stream, 256).unwrap(), data);
+    assert_eq!(cramkit::codec::rans_nx16::decode(&stream, 256).unwrap(), data);
+}

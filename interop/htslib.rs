@@ -1,0 +1,181 @@
+//! samtools reads what cramkit writes, and the reverse.
+
+use crate::common::*;
+use crate::peers::*;
+
+#[test]
+fn samtools_reads_every_profile_and_layout() {
+    let sample = Sample::new(12_000, 1);
+    let (folder, peers) = (Folder::with(&sample), Peer::both_samtools());
+    for options in layouts() {
+        folder.cramkit(&format!("convert in.sam -o out.cram --no-UR {options}"));
+        let needs_fasta = options.contains("-T") && !options.contains("-reference");
+        for peer in &peers {
+            let printed = peer.run(&folder, if needs_fasta { "view -T ref.fa out.cram" } else { "view out.cram" });
+            assert_carried(&printed, &sample.sam, format_args!("{} {options}", peer.name));
+        }
+    }
+}
+
+#[test]
+fn samtools_reads_every_codec_mode() {
+    let sample = Sample::new(2500, 2);
+    let (folder, peers) = (Folder::with(&sample), Peer::both_samtools());
+    for options in codec_modes() {
+        folder.cramkit(&format!("convert in.sam -o out.cram {options}"));
+        for peer in &peers {
+            assert_carried(
+                &peer.run(&folder, "view -T ref.fa out.cram"),
+                &sample.sam,
+                format_args!("{} {options}", peer.name),
+            );
+        }
+    }
+}
+
+#[test]
+fn samtools_gets_all_that_standard_cram_can_carry_of_awkward_records() {
+    let peers = Peer::both_samtools();
+    for seed in 0..24 {
+        let sample = awkward::sample(400, seed, seed % 2 == 0);
+        let folder = Folder::with(&sample);
+        let reference = ["-T ref.fa", "-T ref.fa --embed-reference", ""][seed as usize % 3];
+        folder.cramkit(&format!(
+            "convert in.sam -o out.cram {reference} --records-per-slice 60 --profile {}",
+            PROFILES[seed as usize / 6]
+        ));
+        let standard_part = folder.cramkit("view -T ref.fa out.cram --ignore-restore");
+        for peer in &peers {
+            let printed = peer.run(&folder, "view -T ref.fa out.cram");
+            assert_same(
+                &record_lines(&printed),
+                &record_lines(&standard_part),
+                format_args!("{} seed {seed}", peer.name),
+            );
+            if seed % 2 == 0 {
+                assert_carried(&printed, &sample.sam, format_args!("{} seed {seed}", peer.name));
+            }
+        }
+    }
+}
+
+#[test]
+fn a_consensus_does_not_lead_samtools_to_invent_md_and_nm() {
+    let sample = Sample::new(3000, 3);
+    let folder = Folder::with(&sample);
+    folder.cramkit("convert in.sam -o bare.sam --drop-tags MD,NM");
+    folder.cramkit("convert bare.sam -o out.cram");
+    assert_says(folder.cramkit("info out.cram --json"), "\"name\": \"reference\"");
+    for peer in Peer::both_samtools() {
+        let printed = peer.run(&folder, "view out.cram");
+        assert!(
+            !printed.contains("\tMD:") && !printed.contains("\tNM:") && !printed.contains("\tcF:"),
+            "{}",
+            peer.name
+        );
+    }
+}
+
+#[test]
+fn cramkit_reads_what_samtools_writes() {
+    let formats = [
+        "version=2.1",
+        "version=3.0,fast",
+        "version=3.0,archive,use_lzma=1",
+        "version=3.1",
+        "version=3.1,small",
+        "version=3.1,archive",
+        "version=3.1,embed_ref=1,seqs_per_slice=900,slices_per_container=3",
+        "version=3.1,no_ref=1,multi_seq_per_slice=1",
+        "version=3.0,lossy_names=1",
+    ];
+    let Some(oracle) = Peer::samtools() else { return };
+    let peers = Peer::both_samtools();
+    for sample in [Sample::new(6000, 4), awkward::sample(500, 5, true)] {
+        let folder = Folder::with(&sample);
+        for (peer, format) in peers.iter().flat_map(|peer| formats.map(|format| (peer, format))) {
+            peer.run(&folder, &format!("view -T ref.fa -O cram,{format} -o theirs.cram in.sam"));
+            let [ours, theirs] =
+                [folder.cramkit("view -T ref.fa theirs.cram"), oracle.run(&folder, "view -T ref.fa theirs.cram")];
+            assert_same(&record_lines(&ours), &record_lines(&theirs), format_args!("{} {format}", peer.name));
+        }
+    }
+}
+
+#[test]
+fn bam_is_the_same_in_both_directions_and_filters_agree() {
+    let Some(samtools) = Peer::samtools() else { return };
+    let folder = Folder::with(&awkward::sample(2000, 6, false));
+    samtools.run(&folder, "view --no-PG -b -o theirs.bam in.sam");
+    folder.cramkit("verify theirs.bam --against in.sam");
+    folder.cramkit("convert theirs.bam -T ref.fa -o out.cram");
+    folder.cramkit("convert out.cram -o ours.bam");
+    assert!(samtools.run(&folder, "view ours.bam") == samtools.run(&folder, "view theirs.bam"));
+    folder.write("some.bed", "one\t450\t470\nthree\t0\t420\n");
+    for filter in ["-c", "-c -f 0x41 -F DUP,QCFAIL", "-q 200", "-c -L some.bed"] {
+        assert_eq!(
+            folder.cramkit(&format!("view {filter} out.cram")),
+            samtools.run(&folder, &format!("view {filter} theirs.bam")),
+            "{filter}"
+        );
+    }
+}
+
+#[test]
+fn each_answers_queries_from_the_others_index() {
+    let Some(samtools) = Peer::samtools() else { return };
+    let (folder, random) = (Folder::with(&Sample::new(4000, 7)), &mut Random(1));
+    let mut region = || {
+        let (contig, start) = (1 + random.below(2), 1 + random.below(29_000));
+        format!("chr{contig}:{start}-{} ", start + random.below(400))
+    };
+    let regions = (0..100).map(|_| region()).collect::<String>() + "chr2 *";
+    samtools.run(&folder, "view -b --write-index -o in.bam in.sam");
+    let expected = samtools.run(&folder, &format!("view in.bam {regions}"));
+    for layout in ["--records-per-slice 500", "--records-per-slice 300 --slices-per-container 3", "--profile small"] {
+        folder.cramkit(&format!("convert in.sam -T ref.fa -o out.cram --write-index {layout}"));
+        assert_carried(&samtools.run(&folder, &format!("view out.cram {regions}")), &expected, layout);
+        samtools.run(&folder, "index out.cram");
+        assert!(folder.cramkit(&format!("view out.cram {regions}")) == expected, "{layout}");
+    }
+    samtools.run(&folder, "view -T ref.fa -O cram,seqs_per_slice=700,multi_seq_per_slice=1 -o theirs.cram in.sam");
+    folder.cramkit("index theirs.cram");
+    assert_carried(&samtools.run(&folder, &format!("view theirs.cram {regions}")), &expected, "their file");
+    assert_eq!(folder.cramkit("view -c -r a out.cram"), samtools.run(&folder, "view -c -r a in.bam"));
+}
+
+#[test]
+fn a_file_still_reads_after_samtools_has_renamed_its_read_groups() {
+    let Some(samtools) = Peer::samtools() else { return };
+    let folder = Folder::with(&Sample::new(300, 8));
+    folder.cramkit("convert in.sam -T ref.fa -o out.cram");
+    folder.write("header.sam", folder.cramkit("view -H out.cram").replace("ID:b", "ID:other"));
+    let renamed = folder.command("samtools", "reheader header.sam out.cram").output().unwrap();
+    folder.write("renamed.cram", renamed.stdout);
+    assert_says(folder.cramkit("verify renamed.cram"), "600 records, all matching");
+    assert_carried(&samtools.run(&folder, "view renamed.cram"), &folder.cramkit("view renamed.cram"), "renamed");
+}
+
+#[test]
+fn the_ga4gh_files_print_as_in_samtools() {
+    let (Some(samtools), Some(root)) = (Peer::samtools(), specs::hts_specs()) else { return };
+    let (folder, mut count) = (Folder::new(), 0);
+    std::os::unix::fs::symlink(root.join("test").canonicalize().unwrap(), folder.path("test")).unwrap();
+    for directory in ["test/cram/3.0/passed", "test/cram/3.1/passed", "test/sam/passed"] {
+        for entry in std::fs::read_dir(folder.path(directory)).unwrap() {
+            let path = format!("{directory}/{}", entry.unwrap().file_name().display());
+            let [ours, theirs] = if path.ends_with(".cram") {
+                let args = format!("view -T test/cram/ce.fa {path}");
+                [folder.cramkit(&args), samtools.run(&folder, &args)]
+            } else if path.starts_with("test/sam") && path.ends_with(".sam") {
+                folder.cramkit(&format!("convert {path} -o out.cram"));
+                [folder.cramkit("view out.cram"), samtools.run(&folder, &format!("view {path}"))]
+            } else {
+                continue;
+            };
+            assert_same(&record_lines(&ours), &record_lines(&theirs), path);
+            count += 1;
+        }
+    }
+    assert!(count > 100, "{count}");
+}

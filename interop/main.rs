@@ -1,0 +1,8 @@
+//! cramkit against other programs, in both directions. `scripts/setup-peers` installs them.
+
+#[path = "../tests/common/mod.rs"]
+mod common;
+
+mod htslib;
+mod other_readers;
+mod peers;

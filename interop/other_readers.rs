@@ -1,0 +1,91 @@
+//! noodles-cram, cram-js and htsjdk read what cramkit writes.
+
+use cramkit::noodles::sam::alignment::io::Write;
+use cramkit::noodles::{fasta, sam};
+
+use crate::common::*;
+use crate::peers::*;
+
+/// Writes and indexes the sample in each way, and gives the files' names with their options.
+fn write_all(folder: &Folder, ways: impl IntoIterator<Item = String>) -> Vec<(String, String)> {
+    let files: Vec<_> =
+        ways.into_iter().enumerate().map(|(number, options)| (format!("{number}.cram"), options)).collect();
+    for (name, options) in &files {
+        folder.cramkit(&format!("convert in.sam -o {name} --write-index {options}"));
+    }
+    files
+}
+
+/// The peer writes `NAME.sam` for each file.
+fn run_on_all(peer: &Peer, folder: &Folder, files: &[(String, String)]) -> impl Iterator<Item = (String, String)> {
+    peer.run(folder, &files.iter().fold("ref.fa".to_owned(), |args, (name, _)| format!("{args} {name}")));
+    files
+        .iter()
+        .map(|(name, options)| (String::from_utf8(folder.read(&format!("{name}.sam"))).unwrap(), options.clone()))
+}
+
+/// The records with only the fields that `keep` is true for.
+fn with_fields(sam: &str, keep: impl Fn(usize, &str) -> bool) -> String {
+    let line = |line: &String| {
+        let kept = line.split('\t').enumerate().filter(|&(at, field)| at < 11 || keep(at, field));
+        kept.map(|(at, field)| if keep(at, field) { field } else { "" }).collect::<Vec<_>>().join("\t") + "\n"
+    };
+    record_lines(sam).iter().map(line).collect()
+}
+
+/// Of the readers, only htslib generates the MD and NM that CRAM leaves out.
+fn without_md_nm(sam: &str) -> String {
+    with_fields(sam, |at, field| at < 11 || !(field.starts_with("MD:") || field.starts_with("NM:")))
+}
+
+#[test]
+fn noodles_reads_every_profile_and_codec_mode() {
+    let sample = Sample::new(3000, 9);
+    let folder = Folder::with(&sample);
+    let record = |(name, bases): &(String, String)| {
+        fasta::Record::new(fasta::record::Definition::new(&**name, None), bases.clone().into_bytes().into())
+    };
+    let repository = fasta::Repository::new(sample.contigs.iter().map(record).collect::<Vec<_>>());
+    for (name, options) in write_all(&folder, layouts().into_iter().chain(codec_modes())) {
+        let builder =
+            noodles_cram::io::reader::Builder::default().set_reference_sequence_repository(repository.clone());
+        let mut reader = builder.build_from_path(folder.path(name)).unwrap();
+        let (header, mut writer) = (reader.read_header().unwrap(), sam::io::Writer::new(Vec::new()));
+        for record in reader.records(&header) {
+            let mut record = record.unwrap_or_else(|error| panic!("{options}: {error}"));
+            // noodles gives an unmapped read MAPQ 255, where the specification and the other readers give 0.
+            if record.flags().is_unmapped() {
+                *record.mapping_quality_mut() = sam::alignment::record::MappingQuality::new(0);
+            }
+            writer.write_alignment_record(&header, &record).unwrap();
+        }
+        assert_carried(&String::from_utf8(writer.into_inner()).unwrap(), &without_md_nm(&sample.sam), options);
+    }
+}
+
+#[test]
+fn cram_js_reads_every_profile_and_codec_mode() {
+    let Some(peer) = Peer::cram_js() else { return };
+    let sample = Sample::new(3000, 10);
+    let folder = Folder::with(&sample);
+    let placed: String =
+        record_lines(&sample.sam).into_iter().filter(|line| line.contains("\tchr")).map(|line| line + "\n").collect();
+    // cram-js takes a linked mate's length for its span, and drops the sign, so its TLEN is its own fault.
+    let without_tlen = |sam: &str| with_fields(sam, |at, _| at != 8);
+    let files = write_all(&folder, layouts().into_iter().chain(codec_modes()));
+    for (printed, options) in run_on_all(&peer, &folder, &files) {
+        assert_carried(&without_tlen(&printed), &without_tlen(&without_md_nm(&placed)), options);
+    }
+}
+
+#[test]
+fn htsjdk_reads_every_profile_as_3_0() {
+    let (Some(peer), Some(samtools)) = (Peer::htsjdk(), Peer::samtools()) else { return };
+    let sample = Sample::new(6000, 11);
+    let folder = Folder::with(&sample);
+    samtools.run(&folder, "faidx ref.fa");
+    let files = write_all(&folder, layouts().into_iter().filter(|options| options.contains("3.0")));
+    for (printed, options) in run_on_all(&peer, &folder, &files) {
+        assert_carried(&printed, &without_md_nm(&sample.sam), options);
+    }
+}

@@ -1,0 +1,150 @@
+//! What the test programs share. Each uses a part of it.
+#![allow(dead_code)]
+
+pub mod awkward;
+#[path = "../../examples/sample/mod.rs"]
+pub mod sample;
+pub mod specs;
+
+use std::io::{Cursor, Read};
+use std::path::{Path, PathBuf};
+use std::process::{Command, Output};
+
+use cramkit::{Profile, Reader, ReaderBuilder, RecordBuf, Result, WriterBuilder};
+
+pub use self::sample::{Random, Sample};
+
+pub const PROFILES: [Profile; 4] = [Profile::Fast, Profile::Normal, Profile::Small, Profile::Archive];
+
+/// Converts SAM, BAM or CRAM bytes that need no reference, and gives the writer's warnings too.
+pub fn convert_with_warnings(input: impl AsRef<[u8]>, builder: WriterBuilder) -> Result<(Vec<u8>, Vec<String>)> {
+    let mut reader = Reader::builder().build(input.as_ref())?;
+    let mut writer = builder.build(Vec::new())?;
+    writer.write_header(reader.header())?;
+    while let Some(batch) = reader.read_batch()? {
+        writer.write_batch(&batch)?;
+    }
+    writer.finish()?;
+    let warnings = writer.warnings();
+    Ok((writer.into_inner(), warnings))
+}
+
+pub fn convert(input: impl AsRef<[u8]>, builder: WriterBuilder) -> Vec<u8> {
+    convert_with_warnings(input, builder).unwrap().0
+}
+
+pub fn open(bytes: &(impl AsRef<[u8]> + ?Sized), builder: ReaderBuilder) -> Reader<Cursor<&[u8]>> {
+    builder.build(Cursor::new(bytes.as_ref())).unwrap()
+}
+
+pub fn try_records(bytes: impl AsRef<[u8]>, builder: ReaderBuilder) -> Result<Vec<RecordBuf>> {
+    builder.build(bytes.as_ref())?.records().collect()
+}
+
+pub fn records(bytes: impl AsRef<[u8]>, builder: ReaderBuilder) -> Vec<RecordBuf> {
+    try_records(bytes, builder).unwrap()
+}
+
+/// The remaining records, as lines of SAM.
+pub fn lines(reader: &mut Reader<impl Read>) -> Vec<String> {
+    let header = reader.header().clone();
+    let line = |record: RecordBuf| String::from_utf8_lossy(&record.as_record().to_sam(&header).unwrap()).into_owned();
+    reader.records().map(|record| line(record.unwrap())).collect()
+}
+
+pub fn record_lines(sam: &str) -> Vec<String> {
+    sam.lines().filter(|line| !line.starts_with('@')).map(str::to_owned).collect()
+}
+
+/// Like `assert_eq!`, but shows only the first difference.
+#[track_caller]
+pub fn assert_same<T: PartialEq + std::fmt::Debug>(actual: &[T], expected: &[T], what: impl std::fmt::Display) {
+    for (number, (actual, expected)) in actual.iter().zip(expected).enumerate() {
+        assert_eq!(actual, expected, "{what}: record {}", number + 1);
+    }
+    assert_eq!(actual.len(), expected.len(), "{what}: the number of records");
+}
+
+#[track_caller]
+pub fn assert_says(message: impl ToString, part: &str) {
+    let message = message.to_string();
+    assert!(message.contains(part), "expected \"{part}\" in: {message}");
+}
+
+pub fn fasta(contigs: &[(String, String)], width: usize) -> String {
+    let wrapped = |bases: &str| {
+        bases.as_bytes().chunks(width).map(|line| format!("{}\n", line.escape_ascii())).collect::<String>()
+    };
+    contigs.iter().map(|(name, bases)| format!(">{name} made up\n{}", wrapped(bases))).collect()
+}
+
+/// A temporary folder to run programs in.
+pub struct Folder(tempfile::TempDir);
+
+impl Folder {
+    pub fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    /// With the sample as `in.sam` and `ref.fa`.
+    pub fn with(sample: &Sample) -> Self {
+        let folder = Self::new();
+        folder.write("in.sam", &sample.sam);
+        folder.write("ref.fa", fasta(&sample.contigs, 60));
+        folder
+    }
+
+    pub fn path(&self, name: impl AsRef<Path>) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, bytes: impl AsRef<[u8]>) -> PathBuf {
+        std::fs::write(self.path(name), bytes).unwrap();
+        self.path(name)
+    }
+
+    pub fn read(&self, name: &str) -> Vec<u8> {
+        std::fs::read(self.path(name)).unwrap()
+    }
+
+    pub fn names(&self) -> Vec<String> {
+        let entries = std::fs::read_dir(self.0.path()).unwrap();
+        let mut names: Vec<_> = entries.map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
+        names.sort();
+        names
+    }
+
+    /// A program that runs here, and that looks for references nowhere else.
+    pub fn command(&self, program: impl AsRef<std::ffi::OsStr>, args: &str) -> Command {
+        let mut command = Command::new(program);
+        command.args(args.split_whitespace()).current_dir(self.0.path());
+        command.env("REF_PATH", self.path("md5/%s")).env("REF_CACHE", self.path("cache/%2s/%s"));
+        command
+    }
+
+    pub fn cramkit_command(&self, args: &str) -> Command {
+        self.command(env!("CARGO_BIN_EXE_cramkit"), args)
+    }
+
+    /// Runs cramkit, which must succeed, and gives what it printed.
+    #[track_caller]
+    pub fn cramkit(&self, args: &str) -> String {
+        printed(&mut self.cramkit_command(args))
+    }
+
+    /// Runs cramkit, which must exit with `code` and a message that has `part` in it.
+    #[track_caller]
+    pub fn refuses(&self, args: &str, code: i32, part: &str) -> Output {
+        let output = self.cramkit_command(args).output().unwrap();
+        assert_says(String::from_utf8_lossy(&output.stderr), part);
+        assert_eq!(output.status.code(), Some(code), "cramkit {args}");
+        output
+    }
+}
+
+#[track_caller]
+pub fn printed(command: &mut Command) -> String {
+    let output = command.output().unwrap();
+    assert!(output.status.success(), "{command:?}: {}", String::from_utf8_lossy(&output.stderr));
+    String::from_utf8_lossy(&output.stdout).into_owned()
+}

@@ -1,0 +1,17 @@
+//! Whole files, written and read through the library and the command line.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod conformance;
+mod damage;
+mod limits;
+mod lossless;
+mod lossy;
+mod outputs;
+mod parts;
+mod profiles;
+mod queries;
+mod references;
+mod released;
+mod sam_input;

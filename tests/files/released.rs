@@ -1,0 +1,16 @@
+//! Files that released versions wrote. They are never rewritten, and every later version must read them whole.
+
+use std::path::Path;
+
+use cramkit::{Reader, Reference};
+
+#[test]
+fn released_files_still_give_their_originals() {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/released/restore-1");
+    let reading = Reader::builder().reference(Reference::open(root.join("ref.fa")).unwrap());
+    for name in ["fast", "normal", "small", "archive", "consensus", "embedded"] {
+        let mut reader = reading.clone().open(root.join(format!("{name}.cram"))).unwrap();
+        let records = reader.verify_against(&mut Reader::open(root.join("original.sam")).unwrap()).unwrap();
+        assert_eq!((records, reader.records_proven()), (160, 160), "{name}");
+    }
+}

@@ -1,0 +1,282 @@
+//! Each public entry point and flag, used as an outside program would use it.
+//!
+//! These are promises: add to this file, and never change or remove what is in it.
+
+mod common;
+
+use std::io::Cursor;
+use std::sync::Arc;
+
+use common::{Folder, Sample};
+use cramkit::codec::{self, Codec, Level};
+use cramkit::*;
+
+const SAM: &str = "@HD\tVN:1.6\tSO:coordinate\n@SQ\tSN:chr1\tLN:12\tAN:one\n@RG\tID:g\n\
+    r1\t99\tchr1\t2\t60\t4M\t=\t7\t9\tCGTA\tIIII\tRG:Z:g\tXB:B:C,1,2\n\
+    r1\t147\tchr1\t7\t60\t4M\t=\t2\t-9\tGTAC\tIIII\tRG:Z:g\n\
+    r2\t4\t*\t0\t0\t*\t*\t0\t0\tAC\t*\n";
+
+fn reference() -> Reference {
+    Reference::from_sequences([("chr1", "ACGTACGTACGT")])
+}
+
+fn write(builder: WriterBuilder) -> Result<Vec<u8>> {
+    let mut reader: Reader<&[u8]> = Reader::builder().build(SAM.as_bytes())?;
+    let mut writer: Writer<Vec<u8>> = builder.reference(reference()).build(Vec::new())?;
+    writer.write_header(reader.header())?;
+    writer.write_record(reader.read_record()?.unwrap())?;
+    writer.write_batch(&reader.read_batch()?.unwrap())?;
+    writer.finish()?;
+    assert!(reader.warnings().is_empty() && writer.warnings().len() < 2);
+    assert!(writer.index().is_none_or(|index| *index != Index::default()));
+    Ok(writer.into_inner())
+}
+
+fn read(bytes: &[u8]) -> Result<Reader<Cursor<&[u8]>>> {
+    Reader::builder().reference(reference()).build(Cursor::new(bytes))
+}
+
+#[test]
+fn headers_and_records() -> Result<()> {
+    let header: Header = Header::parse("@SQ\tSN:chr1\tLN:12\tAN:one\n@RG\tID:g\n")?.with_program("p", "1", "p x")?;
+    let contig: Contig = header.contig(header.contig_id("one").unwrap()).unwrap();
+    assert_eq!((contig.name(), contig.length(), contig.field(*b"AN")), (&b"chr1"[..], 12, Some(&b"one"[..])));
+    assert_eq!((header.contigs().len(), header.read_groups().len(), header.text()[0]), (1, 1, b'@'));
+
+    let op: Op = Op::new(OpKind::Match, 2).unwrap();
+    assert!(
+        op.consumes_read() && op.consumes_reference() && op.length() < Op::MAX_LENGTH && op.kind() == OpKind::Match
+    );
+    let array: Array = Array::new(b'C', &[1, 2]).unwrap();
+    assert_eq!(
+        (array.element_type(), array.as_bytes(), array.iter().next()),
+        (b'C', &[1, 2][..], Some(Value::Integer(1)))
+    );
+    let builder: RecordBuilder =
+        RecordBuf::builder().name("r").flags(Flags::PAIRED | Flags::READ_1).position(0, 1).mapping_quality(9);
+    let builder =
+        builder.cigar_text("1M").cigar([op]).mate_position(0, 4).template_length(5).sequence("CG").qualities([1, 2]);
+    let owned: RecordBuf = builder.tag(*b"XB", Value::Array(array)).tag(*b"XZ", Value::String(b"z")).build()?;
+
+    let record: Record = Record::from_bam(owned.as_record().as_bam())?;
+    assert_eq!((record.name(), record.flags().bits(), record.mapping_quality()), (&b"r"[..], 65, 9));
+    assert_eq!((record.contig(), record.position(), record.end()), (Some(0), Some(1), Some(3)));
+    assert_eq!((record.mate_contig(), record.mate_position(), record.template_length()), (Some(0), Some(4), 5));
+    let (cigar, mut letters): (Cigar, _) = (record.cigar(), record.sequence());
+    assert_eq!((cigar.len(), cigar.is_empty(), cigar.read_length(), cigar.reference_length()), (1, false, 2, 2));
+    assert_eq!((cigar.to_string(), cigar.iter().next()), ("2M".into(), Some(op)));
+    record.append_sequence(&mut letters);
+    assert_eq!((&letters[..], record.sequence_length(), record.qualities()), (&b"CGCG"[..], 2, Some(&[1, 2][..])));
+    let tag: Tag = record.tags().last().unwrap()?;
+    assert_eq!(record.tag(tag.name())?, Some(tag.value()));
+    assert_eq!(RecordBuf::from_sam(record.to_sam(&header)?, &header)?, record.to_buf());
+
+    let batch: Batch = [&owned, &owned].into_iter().collect();
+    assert_eq!((batch.len(), batch.iter().next(), batch.filter(|_| false).is_empty()), (2, Some(record), true));
+    Ok(())
+}
+
+#[test]
+fn writing() -> Result<()> {
+    let level = Level::new(Level::DEFAULT.get()).unwrap();
+    let map = EncodingMap::of_profile("small".parse()?, "3.1".parse()?).with(Series::Names, [Codec::Gzip]);
+    assert_eq!((map.codecs("RN".parse::<Column>()?), map.version()), (&[Codec::Gzip][..], Version::V3_1));
+    let pool = Arc::new(rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap());
+    let exact = [
+        Writer::builder().profile(Profile::Archive).version(Version::V3_0).level(level).gzip_level(level),
+        Writer::builder().encoding_map(map).codec(Column::Tag(*b"XB"), "rans-nx16+o1".parse().unwrap()),
+        Writer::builder().encoding_map(EncodingMap::new([Codec::Raw])).threads(pool).verify(true).index(true),
+        Writer::builder().records_per_slice(1).bases_per_slice(9).slices_per_container(2).threads(Threads::new(1)?),
+        Writer::builder().reference_use(ReferenceUse::Embedded).reference_url(false),
+        Writer::builder().reference_use(ReferenceUse::None),
+        Writer::builder().format(Format::Bam),
+        Writer::builder().format("ubam".parse()?),
+        Writer::builder().format(Format::Sam).sam_header(true),
+    ];
+    for builder in exact {
+        assert!(builder.negotiated_version()? >= Version::V3_0);
+        assert_eq!(read(&write(builder)?)?.verify_against(&mut read(SAM.as_bytes())?)?, 3);
+    }
+    let lossy = Writer::builder()
+        .restore_block(false)
+        .drop_tags([*b"XB"])
+        .keep_tags([*b"RG"])
+        .drop_names(true)
+        .bin_qualities(true);
+    assert_eq!(read(&write(lossy)?)?.count()?, 3);
+    assert_eq!((Threads::new(3)?.count(), Profile::default().to_string()), (3, "normal".into()));
+    Ok(())
+}
+
+#[test]
+fn reading() -> Result<()> {
+    let cram = write(Writer::builder().records_per_slice(1))?;
+    let mut index_bytes = Vec::new();
+    Index::build(&mut read(&cram)?)?.write(&mut index_bytes)?;
+    let builder: ReaderBuilder = Reader::builder().reference(reference()).threads(Threads::default()).name("x.cram");
+    let chosen =
+        builder.clone().fields(Fields::NAME | Fields::CIGAR).tags([*b"RG"]).md_nm(MdNm::Never).ignore_restore(true);
+    let mut reader = chosen.index(Index::read(&index_bytes[..])?).build(Cursor::new(&cram))?;
+    assert_eq!(
+        (reader.format(), reader.version(), reader.index()?.is_some()),
+        (Format::Cram, Some(Version::V3_1), true)
+    );
+    let region: Region = Region::parse("chr1:1-3", reader.header())?;
+    assert_eq!((region.contig(), region.range()), (Some(&b"chr1"[..]), 0..3));
+    assert_eq!(reader.query(&region)?.records().count(), 1);
+    assert_eq!(reader.query_all(&[Region::new("chr1", ..), Region::unplaced()])?.count()?, 3);
+    assert_eq!(reader.rewind()?.restrict(&Region::read_bed(&b"chr1\t7\t8\n"[..])?)?.count()?, 1);
+
+    let mut salvaging = builder.clone().salvage(true).build(&cram[..cram.len() - 38])?;
+    assert_eq!((salvaging.records().count(), salvaging.damage().len(), salvaging.records_proven()), (3, 1, 3));
+    assert!(salvaging.bytes_read() > 0);
+
+    let outline: Outline = Outline::read(&mut read(&cram)?)?;
+    let split = outline.splits_for(&[region], 1)?.remove(0);
+    assert_eq!((&split, outline.split(0, 2)), (&outline.splits_of_size(1)[0], outline.splits(2).remove(0)));
+    let bytes = &cram[split.start as usize..split.end as usize];
+    assert_eq!(builder.build_split(&cram[..outline.header_range().end as usize], bytes)?.records().count(), 1);
+
+    let header = reader.header();
+    for mut joiner in
+        [Joiner::new(Vec::new(), header, Version::V3_1)?, Joiner::indexed(Vec::new(), header, Version::V3_1)?]
+    {
+        joiner.append(read(&cram)?.seek_split(split.clone())?)?;
+        joiner.append_renamed(&mut read(&cram)?)?;
+        let (joined, _): (Vec<u8>, Option<Index>) = joiner.finish()?;
+        let Info { version, bytes, records, bases, containers, slices, needs_reference, streams, .. } =
+            Info::read(&mut read(&joined)?)?;
+        assert_eq!((version, bytes, needs_reference), (Version::V3_1, joined.len() as u64, true));
+        assert_eq!([records, bases, containers, slices], [4, 14, 4, 4]);
+        let StreamInfo { name, raw_bytes, stored_bytes, codecs, .. } = &streams[0];
+        assert_eq!((&**name, raw_bytes, codecs.len()), ("headers", stored_bytes, 0));
+    }
+    Ok(())
+}
+
+#[test]
+fn files_and_errors() -> Result<()> {
+    let folder = Folder::new();
+    let (path, fasta) = (folder.path("x.cram"), folder.write("ref.fa", ">chr1\nACGT\n"));
+    let mut file: OutputFile = OutputFile::create(&path)?;
+    assert!(file.path() == path && file.temporary_path().is_some());
+    std::io::Write::write_all(&mut file, SAM.as_bytes())?;
+    file.commit()?;
+    let indexing = Writer::builder().reference(Reference::open(&fasta)?).index(true);
+    for mut writer in [
+        Writer::create(&path)?,
+        indexing.clone().create(&path)?,
+        indexing.build_file(OutputFile::create_apart_from(&path, [&fasta])?)?,
+    ] {
+        writer.write_header(&Header::default())?;
+        writer.finish()?;
+    }
+    assert!(Index::path_for(&path).exists() && Index::find(&path)?.is_some());
+    assert_eq!(
+        (Reader::open(&path)?.count()?, Some(Reader::builder().open(&path)?.format())),
+        (0, Format::from_path(&path))
+    );
+
+    let error: Error = Reader::open(folder.path("missing")).unwrap_err().at("here");
+    assert!(matches!(error, Error::Io(_)) && std::io::Error::from(error).to_string().starts_with("here: "));
+    let others = [Error::Invalid, Error::Reference, Error::Options, Error::Unsupported, Error::Limit];
+    assert!(others.iter().all(|kind| kind("why".into()).to_string() == "why"));
+    Ok(())
+}
+
+#[test]
+fn codecs() -> Result<(), codec::Error> {
+    use codec::*;
+    type Decode = fn(&[u8], usize) -> Result<Vec<u8>, codec::Error>;
+    let (data, level) = (&b"read1\0read2\0"[..], Level::DEFAULT);
+    let streams: [(Vec<u8>, Decode); 11] = [
+        (gzip::encode(data, level)?, gzip::decode),
+        (bzip2::encode(data, level)?, bzip2::decode),
+        (rans4x8::encode(data, rans4x8::Order::One)?, rans4x8::decode),
+        (rans_nx16::encode(data, rans_nx16::Flags::ORDER_1 | rans_nx16::Flags::X32)?, rans_nx16::decode),
+        (rans_nx16::encode_striped(data, 2)?, rans_nx16::decode),
+        (rans_nx16::encode_best(data, level)?, rans_nx16::decode),
+        (range::encode(data, range::Flags::PACK)?, range::decode),
+        (range::encode_striped(data, 2)?, range::decode),
+        (range::encode_best(data, level)?, range::decode),
+        (fqzcomp::encode(data, &[fqzcomp::Record::new(12, false, false)], level)?, fqzcomp::decode),
+        (tokeniser::encode(data, tokeniser::Entropy::Rans, level)?, tokeniser::decode),
+    ];
+    for (stream, decode) in streams {
+        assert_eq!(decode(&stream, 12)?, data);
+        assert!(decode(&stream, 5).is_err());
+    }
+    assert_eq!(lzma::encode(data, level).and_then(|stream| lzma::decode(&stream, 12)).is_ok(), cfg!(feature = "lzma"));
+    Ok(())
+}
+
+#[test]
+fn noodles_types() -> std::io::Result<()> {
+    use cramkit::noodles::sam::alignment::io::{Read, Write};
+    use cramkit::noodles::{bam, core, fasta, sam};
+
+    let contig = fasta::Record::new(fasta::record::Definition::new("chr1", None), b"ACGTACGTACGT".to_vec().into());
+    let mut writer = Writer::builder().reference(fasta::Repository::new(vec![contig])).build(Vec::new())?;
+    let mut input = sam::io::Reader::new(SAM.as_bytes());
+    let header = input.read_header()?;
+    writer.write_alignment_header(&header)?;
+    input.records().try_for_each(|record| writer.write_alignment_record(&header, &record?))?;
+    Write::finish(&mut writer, &header)?;
+
+    let cram = writer.into_inner();
+    let mut reader = read(&cram)?;
+    assert_eq!(reader.verify_against(&mut read(SAM.as_bytes())?)?, 3);
+    assert_eq!(reader.read_alignment_header()?, sam::Header::try_from(reader.header())?);
+    assert_eq!(Header::try_from(&header)?.contigs().len(), 1);
+    let region: core::Region = "chr1:6-7".parse().unwrap();
+    assert_eq!(reader.query(&region)?.alignment_records(&header).next().unwrap()?.template_length()?, -9);
+    assert_eq!(bam::RecordRef::from(reader.query(region)?.read_record()?.unwrap()).template_length(), -9);
+    Ok(())
+}
+
+#[test]
+fn command_line() {
+    let folder = Folder::with(&Sample::new(100, 1));
+    folder.write("some.bed", "chr1\t0\t900\n");
+    let calls = [
+        ("convert in.sam -o a.cram -T ref.fa -@ 2 --no-PG --write-index --verify --no-UR", ""),
+        ("convert in.sam --output b.x --output-fmt cram --reference ref.fa --threads 0 --embed-reference", ""),
+        ("convert in.sam -o c.cram --profile small --cram-version 3.0 --level 3 --gzip-level 2 --no-reference", ""),
+        ("convert in.sam -o c.cram --codec QS=range+o1 --codec tag:AS=gzip --no-restore", ""),
+        ("convert in.sam -o c.cram --records-per-slice 9 --bases-per-slice 500 --slices-per-container 2", ""),
+        ("convert in.sam -o c.cram --drop-tags AS -x MC --remove-tag NM --drop-names --bin-qualities", ""),
+        ("convert in.sam chr1 -o c.bam --keep-tags RG --keep-tag AS -L some.bed -f 1 -F 4 -q 1 -r a", ""),
+        ("convert a.cram -T ref.fa -O sam -o - --part 1/1 --ignore-restore --md-nm always", "@HD"),
+        ("view a.cram chr1 chr2 -T ref.fa -h -M --md-nm never --salvage", "MC:Z"),
+        ("view a.cram -T ref.fa --with-header --use-index --target-file some.bed --min-MQ 1 --read-group a", "@RG"),
+        ("view a.cram --count --require-flags PAIRED --exclude-flags 0x100 --excl-flags 512", "200"),
+        ("view a.cram -H -O sam -o -", "@PG"),
+        ("view a.cram --header-only", "@SQ"),
+        ("view a.cram -c --part 1/1", "200"),
+        ("verify a.cram -T ref.fa --against in.sam", "OK"),
+        ("verify b.x --ignore-restore", "OK"),
+        ("index a.cram -o a.crai", ""),
+        ("info a.cram", "QS"),
+        ("info a.cram --json", "\"stored_bytes\""),
+        ("split a.cram -n 2", "2\t"),
+        ("split a.cram --parts 2 -o part --write-index", ""),
+        ("cat part.1.cram part.2.cram -o d.cram --write-index", ""),
+        ("reheader in.sam a.cram -o e.cram --write-index", ""),
+        ("completions bash", "reheader"),
+        ("man", ".TH cramkit"),
+        ("man -o pages", ""),
+        ("--version", "cramkit"),
+    ];
+    for (args, expected) in calls {
+        let printed = folder.cramkit(args);
+        assert!(printed.contains(expected) && printed.is_empty() == expected.is_empty(), "{args}: {printed}");
+    }
+    let help = folder.cramkit("--help");
+    let listed = help.lines().skip_while(|line| *line != "Commands:").skip(1).take_while(|line| !line.is_empty());
+    for command in
+        listed.filter_map(|line| line.strip_prefix("  ")?.split(' ').next()).filter(|name| !["", "help"].contains(name))
+    {
+        assert!(folder.cramkit(&format!("{command} --help")).contains("Example"), "{command}");
+    }
+    folder.refuses("convert in.sam", 2, "--output");
+}
