@@ -2,8 +2,9 @@
 
 use std::borrow::Cow;
 
-use crate::codec::Codec;
+use super::marks::id;
 use crate::codec::choice::{self, Effort, Shape};
+use crate::codec::{Codec, fqzcomp};
 use crate::error::{Error, Result};
 use crate::format::block::{Block, Content, Method};
 use crate::format::compression_header::CompressionHeader;
@@ -11,6 +12,9 @@ use crate::format::encoding::Encoding;
 use crate::format::integers::{Cursor, Put};
 use crate::format::series::{Kind, Series};
 use crate::format::slice::Slice;
+
+/// More would take a container past the limit on what slow codecs may give.
+const MOST_MODELLED_BASES: usize = 44 << 20;
 
 fn id_of(series: Series) -> i32 {
     series as i32 + 1
@@ -40,27 +44,62 @@ impl<'a> BlockSet<'a> {
         self.blocks.iter().map(|block| block.data.len() + FRAME).sum()
     }
 
-    fn compress(&self, id: i32, data: &[u8], shape: Shape) -> Block<'static> {
-        let (method, packed) = choice::compress(data, shape, &self.codecs.allowed, self.codecs.effort);
+    fn compress(&self, id: i32, data: &[u8], shape: Shape, is_usable: fn(&Codec) -> bool) -> Block<'static> {
+        let allowed: Vec<Codec> = self.codecs.allowed.iter().copied().filter(is_usable).collect();
+        let (method, packed) = choice::compress(data, shape, &allowed, self.codecs.effort);
         let method = Method::from_id(method).expect("every codec is a method of the format");
         Block { method, content: Content::External, id, raw_len: data.len(), data: packed.into() }
+    }
+
+    fn add(&mut self, series: Series, block: Block<'static>) {
+        self.encodings.push(match series.kind() {
+            Kind::Array => (series, Encoding::ByteArrayStop { stop: 0, block: block.id }),
+            _ => (series, Encoding::External(block.id)),
+        });
+        self.blocks.push(block);
     }
 
     /// A block that is no series. It is left out if it is empty.
     pub fn side(&mut self, id: i32, data: &[u8], shape: Shape) {
         if !data.is_empty() {
-            self.blocks.push(self.compress(id, data, shape));
+            self.blocks.push(self.compress(id, data, shape, |_| true));
         }
     }
 
     /// A series of bytes, or of strings that end in NUL.
     pub fn bytes(&mut self, series: Series, data: &[u8], shape: Shape) {
-        let block = id_of(series);
-        self.blocks.push(self.compress(block, data, shape));
-        self.encodings.push(match series.kind() {
-            Kind::Array => (series, Encoding::ByteArrayStop { stop: 0, block }),
-            _ => (series, Encoding::External(block)),
-        });
+        self.add(series, self.compress(id_of(series), data, shape, |_| true));
+    }
+
+    /// The qualities of this many bases that have none.
+    pub fn missing_qualities(&mut self, bases: usize) {
+        self.add(
+            Series::Qualities,
+            self.compress(id_of(Series::Qualities), &vec![0xFF; bases], Shape::Bytes, is_quick),
+        );
+    }
+
+    pub fn reference(&mut self, bases: &[u8]) {
+        self.blocks.push(self.compress(id::REFERENCE, bases, Shape::Bytes, is_quick));
+    }
+
+    /// The bases of the reads that are not aligned, which have these `lengths`.
+    pub fn bases(&mut self, bases: &[u8], lengths: &[i32]) {
+        let id = id_of(Series::Bases);
+        let has_model =
+            self.codecs.allowed.contains(&Codec::Fqzcomp) && (1..=MOST_MODELLED_BASES).contains(&bases.len());
+        let modelled = has_model.then(|| model_bases(bases, lengths)).flatten();
+        // gzip beats the model only where reads repeat so much that the model needs under a bit a base.
+        let block = match &modelled {
+            Some(data) if 8 * data.len() > bases.len() => {
+                self.compress(id, bases, Shape::Bytes, |codec| matches!(codec, Codec::RansNx16(_)))
+            }
+            _ => self.compress(id, bases, Shape::Bytes, is_quick),
+        };
+        match modelled.filter(|data| data.len() + data.len() / 128 < block.data.len()) {
+            Some(data) => self.add(Series::Bases, Block { method: Method::Fqzcomp, data: data.into(), ..block }),
+            None => self.add(Series::Bases, block),
+        }
     }
 
     pub fn integers(&mut self, series: Series, values: &[i32]) {
@@ -69,13 +108,45 @@ impl<'a> BlockSet<'a> {
             [first, rest @ ..] if rest.iter().all(|value| value == first) => {
                 self.encodings.push((series, Encoding::constant(*first)));
             }
-            _ => {
-                let mut data = Vec::with_capacity(2 * values.len());
-                values.iter().for_each(|&value| data.itf8(value));
-                self.bytes(series, &data, Shape::Bytes);
-            }
+            _ => self.bytes(series, &itf8_bytes(values), Shape::Bytes),
         }
     }
+
+    /// The steps between positions. Those to a mate are unlike the others, and `width` records make a unit.
+    pub fn positions(&mut self, steps: &[i32], width: usize) {
+        let id = id_of(Series::Positions);
+        let short = self.compress(id, &itf8_bytes(steps), Shape::Bytes, |_| true);
+        // In ITF8's longest form, a byte's place in the unit tells fqzcomp what it means.
+        let longest = |&step: &i32| {
+            let [a, b, c, d] = (step >> 4).to_be_bytes();
+            [0xF0 | a, b, c, d, step as u8 & 15]
+        };
+        let long = steps.iter().map(longest).collect::<Vec<_>>().into_flattened();
+        let units: Vec<_> =
+            steps.chunks(width).map(|unit| fqzcomp::Record::new(5 * unit.len() as u32, false, false)).collect();
+        let long = self.compress(id, &long, Shape::Runs(&units), |&codec| codec == Codec::Fqzcomp);
+        self.add(Series::Positions, std::cmp::min_by_key(short, long, |block| block.data.len()));
+    }
+}
+
+fn model_bases(bases: &[u8], lengths: &[i32]) -> Option<Vec<u8>> {
+    /// For shorter reads, lengths that vary cost the model more than it gains from knowing where reads start.
+    const LONG_READ: usize = 400;
+    let parts_reads = bases.len() >= LONG_READ * lengths.len() || lengths.iter().all(|&len| len == lengths[0]);
+    let lengths = if parts_reads { lengths } else { &[bases.len() as i32] };
+    let records: Vec<_> = lengths.iter().map(|&len| fqzcomp::Record::new(len as u32, false, false)).collect();
+    fqzcomp::encode_bases(bases, &records).ok()
+}
+
+/// For blocks with a byte for each base, on which the other codecs take too long for what they gain.
+fn is_quick(codec: &Codec) -> bool {
+    matches!(codec, Codec::RansNx16(_) | Codec::Gzip)
+}
+
+fn itf8_bytes(values: &[i32]) -> Vec<u8> {
+    let mut data = Vec::with_capacity(2 * values.len());
+    values.iter().for_each(|&value| data.itf8(value));
+    data
 }
 
 /// A slice that `BlockSet` made.

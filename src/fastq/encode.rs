@@ -9,7 +9,7 @@ use super::ultra::features;
 use super::{Description, Order, decode, lossy};
 use crate::alignment::record::Flags;
 use crate::codec::choice::Shape;
-use crate::codec::{Codec, fqzcomp};
+use crate::codec::fqzcomp;
 use crate::error::{Error, Result};
 use crate::format::block::{Block, Content};
 use crate::format::compression_header::CompressionHeader;
@@ -48,7 +48,8 @@ pub(super) fn encode(mut texts: Texts, first: u64, numbers: &[u64], settings: &S
     let mut titles = title_blocks(&columns, settings);
     let mut bases = unaligned_blocks(&columns, settings);
     match assembly.as_ref().map(|assembly| aligned_blocks(&columns, assembly, settings)) {
-        Some(aligned) if aligned.stored_len() < bases.stored_len() => bases = aligned,
+        // The qualities pay up to a bit for each read to say which way round it is.
+        Some(aligned) if aligned.stored_len() + columns.lengths.len() / 8 < bases.stored_len() => bases = aligned,
         _ => assembly = None,
     }
 
@@ -100,13 +101,13 @@ fn unaligned_blocks<'a>(columns: &Columns, settings: &'a Settings) -> BlockSet<'
     };
     set.integers(Series::Flags, &columns.flags.iter().map(unmapped).collect::<Vec<_>>());
     set.integers(Series::Positions, &[0]);
-    set.bytes(Series::Bases, &columns.bases, Shape::Bytes);
+    set.bases(&columns.bases, &columns.lengths);
     set
 }
 
 fn aligned_blocks<'a>(columns: &Columns, assembly: &Assembly, settings: &'a Settings) -> BlockSet<'a> {
     let mut set = BlockSet::new(&settings.codecs);
-    features::write(columns, assembly, &mut set);
+    features::write(columns, assembly, settings.description.width(), &mut set);
     set
 }
 
@@ -132,14 +133,7 @@ fn other_blocks<'a>(
 
     let mut qualities = std::mem::take(&mut columns.qualities);
     if !settings.has_qualities {
-        // The slow codecs have a lower limit on what they may expand to.
-        let quick = |codec: &Codec| matches!(codec, Codec::RansNx16(_) | Codec::Gzip);
-        let codecs =
-            Codecs { allowed: settings.codecs.allowed.iter().copied().filter(quick).collect(), ..settings.codecs };
-        let mut missing = BlockSet::new(&codecs);
-        missing.bytes(Series::Qualities, &vec![0xFF; columns.bases.len()], Shape::Bytes);
-        set.blocks.extend(missing.blocks);
-        set.encodings.extend(missing.encodings);
+        set.missing_qualities(columns.bases.len());
         return set;
     }
     qualities.iter_mut().for_each(|quality| *quality -= QUALITY_OFFSET);

@@ -12,6 +12,7 @@ use super::texts::Sums;
 use super::ultra::{self, Budget};
 use super::{Description, Order, Summary, Syntax, marks};
 use crate::alignment::header::Header;
+use crate::codec::Codec;
 use crate::codec::choice::Effort;
 use crate::error::{Error, Result};
 use crate::format::preamble::Version;
@@ -168,7 +169,8 @@ impl Packer {
                 is_empty: source.ahead().len() == 0,
             },
             codecs: Codecs {
-                allowed: map.others().to_vec(),
+                // LZMA takes microseconds for each base, and ultra finds the same repeats sooner.
+                allowed: map.others().iter().copied().filter(|&codec| codec != Codec::Lzma).collect(),
                 effort: Effort { level: profile.level(), gzip_level: None },
             },
             has_names: !self.discard_names,
@@ -186,7 +188,7 @@ impl Packer {
             let weight = self.container_bytes.unwrap_or(match profile {
                 Profile::Fast | Profile::Normal => 8 << 20,
                 Profile::Small => 16 << 20,
-                Profile::Archive => 32 << 20,
+                Profile::Archive => 64 << 20,
             });
             (None, self.pack_in_order(source, losses, &settings, weight, &mut file)?)
         };

@@ -4,6 +4,7 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use clap::Args;
+use cramkit::fastq::Description;
 use cramkit::{Info, Reader, Result};
 use serde_json::json;
 
@@ -25,13 +26,18 @@ pub struct Options {
 
 impl Options {
     pub fn run(&self) -> Result<()> {
-        let info = Info::read(&mut input::open(Reader::builder(), &self.input)?)?;
+        let mut reader = input::open(Reader::builder(), &self.input)?;
+        let (packed, info) = (Description::of(reader.header())?, Info::read(&mut reader)?);
         let mut out = std::io::stdout().lock();
-        Ok(if self.json { writeln!(out, "{:#}", to_json(&info)) } else { print_table(&info, &mut out) }?)
+        Ok(if self.json {
+            writeln!(out, "{:#}", to_json(&info, packed))
+        } else {
+            print_table(&info, packed, &mut out)
+        }?)
     }
 }
 
-fn to_json(info: &Info) -> serde_json::Value {
+fn to_json(info: &Info, packed: Option<Description>) -> serde_json::Value {
     let streams = info.streams.iter().map(|stream| {
         json!({ "name": stream.name, "raw_bytes": stream.raw_bytes, "stored_bytes": stream.stored_bytes, "codecs": stream.codecs })
     });
@@ -43,15 +49,21 @@ fn to_json(info: &Info) -> serde_json::Value {
         "containers": info.containers,
         "slices": info.slices,
         "needs_reference": info.needs_reference,
+        "packed": packed.map(|Description { syntax, pairing, order, is_lossy, .. }| {
+            json!({ "syntax": syntax.to_string(), "pairing": pairing.to_string(), "order": order.to_string(), "lossy": is_lossy })
+        }),
         "streams": streams.collect::<Vec<_>>(),
     })
 }
 
-fn print_table(info: &Info, out: &mut impl Write) -> std::io::Result<()> {
+fn print_table(info: &Info, packed: Option<Description>, out: &mut impl Write) -> std::io::Result<()> {
     writeln!(out, "version     CRAM {}", info.version)?;
+    if let Some(Description { syntax, pairing, order, is_lossy, .. }) = packed {
+        writeln!(out, "packed      {syntax}, {pairing}, order {order}{}", if is_lossy { ", lossy" } else { "" })?;
+    }
     let counts = [
         ("bytes", info.bytes),
-        ("records", info.records),
+        (if packed.is_some() { "reads" } else { "records" }, info.records),
         ("bases", info.bases),
         ("containers", info.containers),
         ("slices", info.slices),

@@ -14,6 +14,7 @@
 //! # Ok::<(), cramkit::codec::Error>(())
 //! ```
 
+mod bases;
 mod block;
 mod classes;
 mod context;
@@ -25,6 +26,7 @@ mod stream;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use bases::encode_bases;
 pub(crate) use plan::Plan;
 
 use super::{Error, Level};

@@ -7,7 +7,6 @@ use crate::codec::choice::Shape;
 use crate::error::{Damage, Result};
 use crate::fastq::blocks::{BlockReader, BlockSet};
 use crate::fastq::columns::Columns;
-use crate::fastq::marks::id;
 use crate::format::integers::Cursor;
 use crate::format::series::Series;
 use crate::model::substitution::Substitutions;
@@ -53,8 +52,8 @@ impl Features {
     }
 }
 
-pub(in crate::fastq) fn write(columns: &Columns, assembly: &Assembly, set: &mut BlockSet) {
-    let (mut flags, mut steps, mut unplaced) = (Vec::new(), Vec::new(), Vec::new());
+pub(in crate::fastq) fn write(columns: &Columns, assembly: &Assembly, width: usize, set: &mut BlockSet) {
+    let (mut flags, mut steps, mut unplaced, mut unplaced_lengths) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
     let (mut features, matrix) = (Features::default(), Substitutions::new(MATRIX));
     let (mut rest, mut read, mut last) = (&columns.bases[..], Vec::new(), START);
     for ((&len, &pairing), place) in columns.lengths.iter().zip(&columns.flags).zip(&assembly.places) {
@@ -64,6 +63,7 @@ pub(in crate::fastq) fn write(columns: &Columns, assembly: &Assembly, set: &mut 
             flags.push(i32::from((pairing | Flags::UNMAPPED).bits()));
             steps.push(0);
             unplaced.extend_from_slice(bases);
+            unplaced_lengths.push(len);
             continue;
         };
         bases.clone_into(&mut read);
@@ -75,16 +75,16 @@ pub(in crate::fastq) fn write(columns: &Columns, assembly: &Assembly, set: &mut 
         flags.push(i32::from(if place.is_reverse { pairing | Flags::REVERSE } else { pairing }.bits()));
         steps.push(position + 1 - std::mem::replace(&mut last, position + 1));
     }
-    set.side(id::REFERENCE, &assembly.reference, Shape::Bytes);
+    set.reference(&assembly.reference);
     set.integers(Series::Flags, &flags);
-    set.integers(Series::Positions, &steps);
+    set.positions(&steps, width);
     set.integers(Series::MappingQualities, &[0]);
     set.integers(Series::FeatureCounts, &features.counts);
     set.integers(Series::FeaturePositions, &features.steps);
     set.bytes(Series::FeatureCodes, &features.codes, Shape::Bytes);
     set.bytes(Series::Substitutions, &features.substitutions, Shape::Bytes);
     set.bytes(Series::SoftClips, &features.clips, Shape::Bytes);
-    set.bytes(Series::Bases, &unplaced, Shape::Bytes);
+    set.bases(&unplaced, &unplaced_lengths);
 }
 
 /// Fills in the bases of `columns`, and turns the qualities of reversed reads back.
