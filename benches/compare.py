@@ -82,13 +82,16 @@ class Bench:
         if not placed:
             return "No reads are placed, so there is nothing to query."
         chooser = random.Random(1)
-        starts = [(name, max(1, start + chooser.randint(-1000, 200))) for name, start in chooser.choices(placed, k=count)]
+        starts = [
+            (name, max(1, start + chooser.randint(-1000, 200))) for name, start in chooser.choices(placed, k=count)
+        ]
         regions = [f"{{{name}}}:{start}-{start + 999}" for name, start in starts]
         ours = [*self.ours, "view", *self.reference, cram, *regions]
         theirs = ["samtools", "view", *self.reference, cram, *regions]
         if digest([*ours, "--ignore-restore"]) != digest(theirs):
             sys.exit("the two tools give different records for the same regions")
-        return f"{count} queries of 1 kb: cramkit {self.timed(ours).seconds:.2f} s, samtools {self.timed(theirs).seconds:.2f} s."
+        our_time, their_time = self.timed(ours).seconds, self.timed(theirs).seconds
+        return f"{count} queries of 1 kb: cramkit {our_time:.2f} s, samtools {their_time:.2f} s."
 
     def sample_lines(self, cram: str) -> list[bytes]:
         total = int(subprocess.check_output([*self.ours, "view", "-c", cram]))
@@ -131,7 +134,9 @@ def plot(rows: list[Row]) -> str:
             parts.append(f'<text x="{left + 230}" y="{44 + 16 * number}" fill="{colour}">{tool}</text>')
             for x, height, profile in points:
                 parts.append(f'<circle cx="{x:.0f}" cy="{height:.0f}" r="3" fill="{colour}"/>')
-                parts.append(f'<text x="{x + 4:.0f}" y="{height + 14 - 20 * number:.0f}" fill="{colour}">{profile}</text>')
+                parts.append(
+                    f'<text x="{x + 4:.0f}" y="{height + 14 - 20 * number:.0f}" fill="{colour}">{profile}</text>'
+                )
     start = '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 760 320" font-family="sans-serif" font-size="12">'
     return "\n".join([start, *parts, "</svg>\n"])
 
