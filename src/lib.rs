@@ -24,6 +24,8 @@
 //! - Whole files: [`Info`], [`Joiner`], [`Reader::verify_against`].
 
 mod alignment;
+#[cfg(feature = "arrow")]
+pub mod arrow;
 pub mod codec;
 mod error;
 pub mod fastq;

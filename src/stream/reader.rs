@@ -241,6 +241,11 @@ impl<R: Read> Reader<R> {
         &self.options.threads
     }
 
+    #[cfg(feature = "arrow")]
+    pub(crate) fn selection(&self) -> &crate::read::selection::Selection {
+        &self.options.selection
+    }
+
     /// Puts the input's name in front of an error.
     pub(crate) fn named(&self, error: Error) -> Error {
         named(error, &self.options)

@@ -1,0 +1,52 @@
+"""Writes and reads CRAM 3.0 and 3.1: standard files, with nothing lost.
+
+    import cramkit
+
+    cramkit.convert("in.bam", "out.cram", reference="ref.fa", write_index=True)
+    frame = cramkit.Reader("out.cram", region="chr1:1-50000", columns=["position", "cigar"]).to_pandas()
+
+Inputs and outputs are paths or binary file objects. Work runs without the GIL, and Ctrl-C stops it. For many
+machines, see `cramkit.dask`.
+"""
+
+from ._errors import (
+    BadReferenceError,
+    DataWarning,
+    Error,
+    InvalidDataError,
+    LimitError,
+    OptionsError,
+    UnsupportedError,
+)
+from ._fastq import Summary, pack, unpack
+from ._files import Info, StreamInfo, Verified, convert, index, info, verify
+from ._native import VERSION as _VERSION
+from ._reader import Reader, Record
+
+__version__: str = _VERSION
+
+__all__ = [
+    "BadReferenceError",
+    "DataWarning",
+    "Error",
+    "Info",
+    "InvalidDataError",
+    "LimitError",
+    "OptionsError",
+    "Reader",
+    "Record",
+    "StreamInfo",
+    "Summary",
+    "UnsupportedError",
+    "Verified",
+    "convert",
+    "index",
+    "info",
+    "pack",
+    "unpack",
+    "verify",
+]
+
+# Tracebacks and pickles then use the public names.
+for _name in __all__:
+    globals()[_name].__module__ = __name__
