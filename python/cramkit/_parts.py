@@ -61,6 +61,8 @@ class Job:
 
     def publish(self, path: str) -> None:
         fs, index_path = self.dst.fs, self.dst.index_paths()[0]
+        # The workers have written files that a cached listing lacks.
+        fs.invalidate_cache()
         # An older file's index must never stand beside the new file.
         if fs.exists(index_path):
             fs.rm_file(index_path)
@@ -71,6 +73,7 @@ class Job:
     def clean_up(self) -> None:
         # After a failure, tasks that are still running can add a file while the folder is being emptied.
         for _ in range(5):
+            self.dst.fs.invalidate_cache()
             with contextlib.suppress(OSError):
                 self.dst.fs.rm(self.scratch, recursive=True)
                 return

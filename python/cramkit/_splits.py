@@ -39,14 +39,26 @@ class File:
         data: bytes = self.fs.cat_file(self.path, start=start, end=end)
         # Bytes that end early on a container's edge would decode without complaint.
         if len(data) != end - start:
-            raise OSError(
-                f"{self.path}: asked for bytes {start} to {end} and got {len(data)} bytes; "
-                "the file has changed, or its server does not serve ranges"
-            )
+            raise OSError(f"{self.path}: bytes {start} to {end} came as {len(data)} bytes; the file has changed")
         return data
 
+    @property
+    def is_http(self) -> bool:
+        return self.path.startswith(("http://", "https://"))
+
+    def check_ranges(self) -> None:
+        """From a server that ignores ranges, `fetch` would take the whole file into memory."""
+        if self.is_http:
+            with self.fs.open(self.path, "rb", cache_type="none") as file:
+                try:
+                    file.seek(1)
+                    file.read(1)
+                except ValueError as error:
+                    raise OSError(f"{self.path}: its server does not serve ranges") from error
+
     def index_paths(self) -> tuple[str, str]:
-        return f"{self.path}.crai", f"{posixpath.splitext(self.path)[0]}.crai"
+        path, mark, query = self.path.partition("?") if self.is_http else (self.path, "", "")
+        return f"{path}.crai{mark}{query}", f"{posixpath.splitext(path)[0]}.crai{mark}{query}"
 
     def find_index(self) -> NamedBytes | None:
         for path in self.index_paths():
@@ -106,6 +118,7 @@ class Split:
 def plan(file: File, regions: list[str] | None, split_bytes: int) -> tuple[bytes, list[Split]]:
     """The file's header bytes, and splits that hold each wanted record once."""
     source = _RangeReader(file)
+    file.check_ranges()
     header_end, ranges = _native.plan(source, file.find_index(), _native.Resources(None, 1), regions, split_bytes)
     header_bytes = file.fetch(0, header_end)
     return header_bytes, [Split(file, header_bytes, start, end) for start, end in ranges]

@@ -124,7 +124,8 @@ def recompress(
     source, target = File.at(src, src_storage_options), File.at(dst, dst_storage_options)
     _check_target(target, [source] if reference is None else [source, File.at(reference, None)])
     folder, name = posixpath.split(target.path)
-    job = Job(target, f"{folder}/.{name[:40]}.{uuid.uuid4().hex}.parts", _local(reference), encoding, write_index)
+    scratch = posixpath.join(folder, f".{name[:40]}.{uuid.uuid4().hex}.parts")
+    job = Job(target, scratch, _local(reference), encoding, write_index)
 
     header_bytes, splits = plan(source, None, split_bytes)
     command = f"cramkit.dask.recompress(profile={profile!r})" if add_pg else None

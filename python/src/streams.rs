@@ -55,7 +55,8 @@ impl FromPyObject<'_, '_> for Source {
 
     fn extract(object: Borrowed<PyAny>) -> PyResult<Self> {
         if let Some(path) = path_of(&object, "read")? {
-            return Ok(Self::Path(path));
+            // A reader opens it again for each pass, by when the working folder may be another.
+            return Ok(Self::Path(std::path::absolute(path)?));
         }
         let can_seek = object.hasattr("seekable")? && object.call_method0("seekable")?.is_truthy()?;
         let start = if can_seek { Some(object.call_method0("tell")?.extract()?) } else { None };

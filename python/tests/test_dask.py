@@ -37,7 +37,7 @@ def server(data):
 
     class Handler(http.server.BaseHTTPRequestHandler):
         def do_HEAD(self):
-            path = data.cram.parent / self.path.lstrip("/")
+            path = data.cram.parent / self.path.partition("?")[0].lstrip("/")
             if not path.is_file() or path.name in server.hidden:
                 return self.send_error(404)
             body = path.read_bytes()
@@ -120,6 +120,11 @@ def test_a_region_over_http_fetches_little(data, overlapping, server):
     assert sum(server.cram_requests()) < data.cram.stat().st_size / 5
 
 
+def test_the_index_of_a_url_with_a_query_is_found(data, server):
+    assert read_cram(f"{server.url}?token=1", columns="name").name.compute().tolist() == data.names
+    assert "/reads.cram.crai?token=1" in dict(server.sent)
+
+
 def test_http_needs_no_index(data, server):
     server.hidden.append("reads.cram.crai")
     assert read_cram(server.url, columns="name", split_bytes=SPLIT_BYTES).name.compute().tolist() == data.names
@@ -128,7 +133,7 @@ def test_http_needs_no_index(data, server):
 
 def test_a_server_that_ignores_ranges_is_an_error(server):
     server.serves_ranges = False
-    with pytest.raises((OSError, ValueError), match="range"):
+    with pytest.raises(OSError, match="does not serve ranges"):
         read_cram(server.url)
 
 

@@ -90,6 +90,13 @@ def test_passes_over_one_file_object_do_not_disturb_each_other(data):
     assert passes == [data.names] * 3
 
 
+def test_a_later_pass_does_not_depend_on_the_working_folder(data, monkeypatch, tmp_path):
+    monkeypatch.chdir(data.cram.parent)
+    reader = cramkit.Reader(data.cram.name, columns="name")
+    monkeypatch.chdir(tmp_path)
+    assert [[record.name for record in reader] for _ in range(2)] == [data.names] * 2
+
+
 def test_a_second_pass_over_a_pipe_is_an_error(data):
     reader = cramkit.Reader(Unseekable(data.cram.read_bytes()), columns="name")
     assert sum(batch.num_rows for batch in reader.batches()) == len(data.names)
