@@ -80,25 +80,28 @@ impl<'a> BlockSet<'a> {
     }
 
     pub fn reference(&mut self, bases: &[u8]) {
-        self.blocks.push(self.compress(id::REFERENCE, bases, Shape::Bytes, is_quick));
+        self.blocks.push(self.compress_bases(id::REFERENCE, bases, &[bases.len() as i32]));
     }
 
     /// The bases of the reads that are not aligned, which have these `lengths`.
     pub fn bases(&mut self, bases: &[u8], lengths: &[i32]) {
-        let id = id_of(Series::Bases);
+        self.add(Series::Bases, self.compress_bases(id_of(Series::Bases), bases, lengths));
+    }
+
+    fn compress_bases(&self, id: i32, bases: &[u8], lengths: &[i32]) -> Block<'static> {
         let has_model =
             self.codecs.allowed.contains(&Codec::Fqzcomp) && (1..=MOST_MODELLED_BASES).contains(&bases.len());
         let modelled = has_model.then(|| model_bases(bases, lengths)).flatten();
-        // gzip beats the model only where reads repeat so much that the model needs under a bit a base.
+        // On reads, gzip beats the model only where they repeat so much that the model needs under a bit a base.
         let block = match &modelled {
-            Some(data) if 8 * data.len() > bases.len() => {
+            Some(data) if 8 * data.len() > bases.len() && id != id::REFERENCE => {
                 self.compress(id, bases, Shape::Bytes, |codec| matches!(codec, Codec::RansNx16(_)))
             }
             _ => self.compress(id, bases, Shape::Bytes, is_quick),
         };
         match modelled.filter(|data| data.len() + data.len() / 128 < block.data.len()) {
-            Some(data) => self.add(Series::Bases, Block { method: Method::Fqzcomp, data: data.into(), ..block }),
-            None => self.add(Series::Bases, block),
+            Some(data) => Block { method: Method::Fqzcomp, data: data.into(), ..block },
+            None => block,
         }
     }
 

@@ -46,12 +46,17 @@ pub(super) fn encode(mut texts: Texts, first: u64, numbers: &[u64], settings: &S
     let mut columns = Columns::split(&texts, description)?;
     let mut assembly = (description.order != Order::Kept).then(|| assembly::assemble(&columns)).flatten();
     let mut titles = title_blocks(&columns, settings);
-    let mut bases = unaligned_blocks(&columns, settings);
-    match assembly.as_ref().map(|assembly| aligned_blocks(&columns, assembly, settings)) {
-        // The qualities pay up to a bit for each read to say which way round it is.
-        Some(aligned) if aligned.stored_len() + columns.lengths.len() / 8 < bases.stored_len() => bases = aligned,
-        _ => assembly = None,
-    }
+    let mut bases = match assembly.as_ref().map(|assembly| aligned_blocks(&columns, assembly, settings)) {
+        // Under half a bit a base, a trial without alignments is not worth its time.
+        Some(aligned) if 16 * aligned.stored_len() < columns.bases.len() => aligned,
+        aligned => {
+            let unaligned = unaligned_blocks(&columns, settings);
+            // The qualities pay up to a bit for each read to say which way round it is.
+            let aligned = aligned.filter(|set| set.stored_len() + columns.lengths.len() / 8 < unaligned.stored_len());
+            assembly = assembly.filter(|_| aligned.is_some());
+            aligned.unwrap_or(unaligned)
+        }
+    };
 
     // Sorting by position makes positions cheap and names dear, and only a trial tells which counts for more.
     if let Some(assembly) = assembly.as_mut().filter(|_| description.order == Order::Changed) {

@@ -38,6 +38,7 @@ impl Lines {
         self.spans.clear();
         (self.bases, self.end) = (0, lead_len(text));
         let ended = |what: &str| match is_all {
+            true if text.windows(2).any(|pair| pair[0] == b'\r' && pair[1].is_ascii_graphic()) => Err(lone_return()),
             true => Err(Error::invalid(format!("the file ends before its {what}: it is truncated"))),
             false => Ok(false),
         };
@@ -109,9 +110,7 @@ impl Lines {
             ("qualities", stray(self.qualities(), |byte| byte.is_ascii_graphic())),
         ];
         match found.into_iter().find_map(|(part, byte)| Some((part, byte?))) {
-            Some((_, b'\r')) => {
-                Err(Error::invalid("it has a carriage return inside a line; end lines with LF or CRLF"))
-            }
+            Some((_, b'\r')) => Err(lone_return()),
             Some((part, byte)) => Err(Error::invalid(format!("the byte 0x{byte:02X} is not allowed in its {part}"))),
             None => Ok(()),
         }
@@ -134,6 +133,10 @@ impl Lines {
     pub fn qualities(&self) -> &[Range<usize>] {
         self.spans.get(self.plus + 1..).unwrap_or_default()
     }
+}
+
+fn lone_return() -> Error {
+    Error::invalid("it has a carriage return inside a line; end lines with LF or CRLF")
 }
 
 /// The start of a title that SAM allows as a name, without any `/1` or `/2`. It may be empty.

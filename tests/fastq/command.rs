@@ -78,6 +78,9 @@ fn samtools_finds_the_reads() {
     for packer in profiles.into_iter().chain([Packer::new().ultra(true).container_bytes(500_000)]) {
         let found = samtools(&packer, &files, "fastq -n x.cram");
         assert_eq!(sorted(text_reads(found.as_bytes())), sorted(text_reads(&interleaved(&files))));
+        let long = [long_reads(60, 6000, 50)];
+        let found = samtools(&packer, &long, "fastq x.cram");
+        assert!(sorted(text_reads(found.as_bytes())) == sorted(text_reads(&long[0])));
         let odd = [&ODD_FASTQ[3..], b"\n"].concat().repeat(500);
         assert_eq!(samtools(&packer, &[odd], "view x.cram").lines().count(), 3500);
         assert_eq!(samtools(&packer, &[ODD_FASTA.to_vec()], "view x.cram").lines().count(), 5);

@@ -23,6 +23,7 @@ fn malformed_text_is_refused_with_its_record() {
     }
     assert_fails(pack(&Packer::new(), &["name,bases\n"]), "not FASTQ or FASTA");
     assert_fails(pack(&Packer::new(), &["@HD\tVN:1.6\n"]), "cramkit convert");
+    assert_fails(pack(&Packer::new(), &["@a\rA\r+\rI\r"]), "carriage return");
     assert_fails(pack(&Packer::new(), &[">a\rAC\r"]), "carriage return");
 }
 

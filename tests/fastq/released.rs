@@ -23,6 +23,7 @@ fn cases() -> Vec<Case> {
         case("1-empty", Packer::new(), &[Vec::new()]),
         case("1-interleaved", Packer::new().profile(Profile::Archive), &[interleaved(&pairs(30, 1500))]),
         case("1-ultra", Packer::new().ultra(true).container_bytes(40_000), &files),
+        case("1-long-reads", Packer::new().ultra(true), &[long_reads(12, 4000, 100)]),
         case("1-discarded", Packer::new().discard_names(true).qualities(Qualities::Discard), &[numbered]),
     ]
 }

@@ -55,6 +55,28 @@ pub fn pairs(count: usize, genome_len: usize) -> [Vec<u8>; 2] {
     files
 }
 
+/// Reads of about 2,000 bases, with a substitution, insertion or deletion in each `spacing`, and a few longer ones.
+pub fn long_reads(count: usize, genome_len: usize, spacing: usize) -> Vec<u8> {
+    let mut random = Random(11);
+    let mut genome = random.bases(genome_len);
+    genome.splice(genome_len / 2..genome_len / 2 + 210, b"GATTACA".repeat(30));
+    let mut text = Vec::new();
+    for read in 0..count {
+        let mut bases = genome[random.below(genome_len - 2500)..][..1500 + random.below(1000)].to_vec();
+        for _ in 0..bases.len() / spacing {
+            let longest = if random.below(50) == 0 { 30 } else { 2 };
+            let (at, removed, added) = (random.below(bases.len() - 30), random.below(longest), random.below(longest));
+            bases.splice(at..at + removed, random.bases(added));
+        }
+        if read % 2 == 1 {
+            bases = reverse_complement(&bases);
+        }
+        let qualities: Vec<u8> = (0..bases.len()).map(|at| b'5' + (at / 500) as u8).collect();
+        text.extend([format!("@{read}\n").as_bytes(), &bases, b"\n+\n", &qualities, b"\n"].concat());
+    }
+    text
+}
+
 /// Every oddity of FASTQ that is kept.
 pub const ODD_FASTQ: &[u8] = b"\xEF\xBB\xBF\n@a/1 first\nACGTN\n+\nIIII#\n@b\tx=1 length=4\r\nac.U\r\n+b\tx=1 length=4\r\n@+hh\r\n\
 @empty\n\n+\n\n@\nA\n+other\n*\n@ no name\nACGTAC\nGTRY\n+\n@@@@@@\n++++\n\n\n@caf\xC3\xA9 \xFF \nAC-=  \n+\n!~!~\n@last@x\nNN\n+\nII";

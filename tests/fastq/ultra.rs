@@ -25,6 +25,18 @@ fn overlapping_reads_take_a_fraction_of_two_bits_a_base() {
 }
 
 #[test]
+fn long_reads_are_aligned_with_gaps() {
+    for (spacing, most_bits) in [(500, 0.6), (50, 1.1), (8, 2.0)] {
+        let text = long_reads(450, 30_000, spacing);
+        let cram = pack(&ultra(), &[&text]).unwrap();
+        let bits = 8.0 * sequence_bytes(&cram) as f64 / (text.len() / 2) as f64;
+        assert!(bits < most_bits, "{bits} bits a base with an error in {spacing}");
+        assert!(standard_reads(&cram) == text_reads(&text));
+        assert!(unpack(&cram, 1).unwrap() == [text]);
+    }
+}
+
+#[test]
 fn reads_that_overlap_meet_in_one_container() {
     let files = pairs(9000, 60_000);
     let whole = pack(&ultra(), &files).unwrap();

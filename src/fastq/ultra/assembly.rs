@@ -1,302 +1,167 @@
-//! Builds a consensus from the reads of one container, and places them on it without gaps.
+//! Gives one container a reference made from its reads, and places them on it.
 //!
-//! A contig grows from one read: each read that joins calls in those that share a seed with it, and they join if they
-//! agree with the consensus so far. Reads that are left alone then get a second try, with their ends clipped.
-
-use std::collections::VecDeque;
-use std::ops::Range;
+//! Contigs take the reads that overlap cleanly. The rest are then aligned to those with clips and gaps, and a long read
+//! that fits nowhere becomes part of the reference, for later reads to align to.
 
 use rustc_hash::FxHashMap;
 
 use super::CONTIG_LEN;
-use super::seeds::{self, CODES, reverse_complement};
+use super::contigs::{self, Guess, Index, K, MISMATCH_COST, PLACE_COST, Reads, SPACING, oriented};
+use super::gapped::{self, Aligner, Anchor, Gap};
+use super::seeds;
 use crate::fastq::columns::Columns;
 use crate::fastq::texts::Texts;
 
-const K: usize = 17;
-const SPACING: u64 = 8;
-/// Longer sequences are left as they are, which bounds the memory for votes and seeds.
-const LONGEST_READ: usize = 1 << 17;
-/// Each read is compared with a contig at most so often, which keeps the time linear.
-const MOST_TRIES: u8 = 40;
-
-// Costs, in what it takes to store one base.
-const MISMATCH_COST: i32 = 7;
 const CLIP_COST: i32 = 7;
-const PLACE_COST: i32 = 14;
-/// A read joins a contig only if they differ in at most one of this many bases, as it may belong to a similar one.
-const BASES_PER_MISMATCH: usize = 12;
+/// From this length, a read's position costs next to nothing beside its bases.
+const LONG_READ: usize = 400;
+/// The places in the reference that are tried for one seed, and the diagonals that are tried without gaps.
+const MOST_PLACES: usize = 6;
 
 /// Where a read lies, seen on the reference's strand.
 #[derive(Debug, Clone, Copy)]
 pub(in crate::fastq) struct Place {
-    /// Of its first base, even if that is clipped.
-    pub start: i32,
+    /// Of its first base that is not clipped.
+    pub position: i32,
     pub is_reverse: bool,
-    /// The offsets of the first base that is not clipped, and after the last.
+    /// The offsets of that base, and after the last.
     pub aligned: (u32, u32),
+    /// Where its gaps start and end among those of the assembly.
+    pub gaps: (u32, u32),
 }
 
-#[derive(Debug)]
+impl Place {
+    fn new(guess: Guess, aligned: (u32, u32)) -> Self {
+        Self { position: guess.start + aligned.0 as i32, is_reverse: guess.is_reverse, aligned, gaps: (0, 0) }
+    }
+}
+
+#[derive(Debug, Default)]
 pub(in crate::fastq) struct Assembly {
     pub reference: Vec<u8>,
     pub places: Vec<Option<Place>>,
+    pub gaps: Vec<Gap>,
 }
 
-/// One seed of one read.
-#[derive(Debug, Clone, Copy)]
-struct Hit {
-    /// Its hash, until the hits are sorted into groups.
-    group: u32,
-    read: u32,
-    /// Twice the offset, and one for the reverse strand.
-    spot: u32,
+/// The seeds of the reference.
+#[derive(Default)]
+struct Landmarks {
+    /// By hash, a place in `spots`.
+    latest: FxHashMap<u32, u32>,
+    /// Each with the place of the one before it that has the same hash.
+    spots: Vec<(u32, u32)>,
 }
 
-/// A read's place before it is compared with anything.
-#[derive(Debug, Clone, Copy)]
-struct Guess {
-    start: i32,
-    is_reverse: bool,
-}
-
-impl Guess {
-    /// Where a read of `len` bases lies if its seed at `spot` is the one at `offset` on the given strand.
-    fn by_seed(spot: u32, len: usize, offset: i32, seed_is_reverse: bool) -> Self {
-        let is_reverse = (spot & 1 == 1) != seed_is_reverse;
-        Self { start: offset - oriented(spot, len, is_reverse), is_reverse }
-    }
-}
-
-/// The offset of a seed in a read that may be turned round.
-fn oriented(spot: u32, len: usize, is_reverse: bool) -> i32 {
-    if is_reverse { (len - K) as i32 - (spot / 2) as i32 } else { (spot / 2) as i32 }
-}
-
-struct Reads<'a> {
-    bases: &'a [u8],
-    starts: Vec<u32>,
-}
-
-impl Reads<'_> {
-    fn get(&self, read: usize) -> &[u8] {
-        &self.bases[self.starts[read] as usize..self.starts[read + 1] as usize]
+impl Landmarks {
+    /// Of each seed, only the first place is kept: later contigs are mostly small variants of earlier ones.
+    fn of_contigs(reference: &[u8]) -> Self {
+        let mut landmarks = Self::default();
+        seeds::for_each::<K, SPACING>(reference, |seed| {
+            landmarks.latest.entry((seed.hash >> 32) as u32).or_insert_with(|| {
+                landmarks.spots.push((seed.spot(), u32::MAX));
+                landmarks.spots.len() as u32 - 1
+            });
+        });
+        landmarks
     }
 
-    fn copy(&self, read: usize, is_reverse: bool, out: &mut Vec<u8>) {
-        self.get(read).clone_into(out);
-        if is_reverse {
-            reverse_complement(out);
-        }
-    }
-}
-
-/// The seeds of all reads, by read and by k-mer.
-struct Index {
-    by_read: Vec<Hit>,
-    read_starts: Vec<u32>,
-    /// Places in `by_read`.
-    by_group: Vec<u32>,
-    /// Of each group: its hits in `by_group` that may still be of use, and the last contig to look at them.
-    groups: Vec<(Range<u32>, u32)>,
-}
-
-impl Index {
-    fn new(reads: &Reads) -> Self {
-        let (mut by_read, mut read_starts) = (Vec::with_capacity(reads.bases.len() / SPACING as usize), vec![0]);
-        for read in 0..reads.starts.len() - 1 {
-            let bases = reads.get(read);
-            // A substitution can give no other letter.
-            let is_plain =
-                |base: u8| (base == b'A') | (base == b'C') | (base == b'G') | (base == b'T') | (base == b'N');
-            if bases.len() <= LONGEST_READ && bases.iter().fold(true, |all, &base| all & is_plain(base)) {
-                seeds::for_each::<K, SPACING>(bases, |seed| {
-                    let spot = 2 * seed.offset as u32 + u32::from(seed.is_reverse);
-                    by_read.push(Hit { group: (seed.hash >> 32) as u32, read: read as u32, spot });
-                });
-            }
-            read_starts.push(by_read.len() as u32);
-        }
-        let mut keys: Vec<u64> = by_read.iter().zip(0..).map(|(hit, at)| u64::from(hit.group) << 32 | at).collect();
-        keys.sort_unstable();
-        // Group 0 is empty, and stands for every seed that occurs once.
-        let (mut by_group, mut groups) = (Vec::new(), vec![(0..0, 0)]);
-        for run in keys.chunk_by(|a, b| a >> 32 == b >> 32) {
-            let group = if run.len() > 1 { groups.len() as u32 } else { 0 };
-            run.iter().for_each(|&key| by_read[key as u32 as usize].group = group);
-            if group > 0 {
-                groups.push((by_group.len() as u32..(by_group.len() + run.len()) as u32, 0));
-                by_group.extend(run.iter().map(|&key| key as u32));
-            }
-        }
-        Self { by_read, read_starts, by_group, groups }
+    fn add(&mut self, reference: &[u8], from: usize) {
+        seeds::for_each::<K, SPACING>(&reference[from..], |seed| {
+            let earlier = self.latest.insert((seed.hash >> 32) as u32, self.spots.len() as u32);
+            self.spots.push((2 * from as u32 + seed.spot(), earlier.unwrap_or(u32::MAX)));
+        });
     }
 
-    fn of_read(&self, read: usize) -> Range<usize> {
-        self.read_starts[read] as usize..self.read_starts[read + 1] as usize
-    }
-}
-
-/// A consensus that grows at both ends.
-#[derive(Debug, Default)]
-struct Contig {
-    /// `N` where no read has a base.
-    bases: Vec<u8>,
-    votes: Vec<[u8; 4]>,
-    /// Where position 0 is in those two.
-    origin: i32,
-    span: Range<i32>,
-}
-
-impl Contig {
-    fn at(&self, positions: Range<i32>) -> Range<usize> {
-        (self.origin + positions.start) as usize..(self.origin + positions.end) as usize
-    }
-
-    fn clear(&mut self) {
-        let used = self.at(self.span.clone());
-        self.bases[used.clone()].fill(b'N');
-        self.votes[used].fill([0; 4]);
-        self.span = 0..0;
-    }
-
-    fn add(&mut self, read: &[u8], start: i32) {
-        let end = start + read.len() as i32;
-        self.span = self.span.start.min(start)..self.span.end.max(end);
-        if self.origin + start < 0 {
-            let more = self.span.len();
-            self.bases.splice(..0, std::iter::repeat_n(b'N', more));
-            self.votes.splice(..0, std::iter::repeat_n([0; 4], more));
-            self.origin += more as i32;
-        }
-        let at = self.at(start..end);
-        if at.end > self.bases.len() {
-            self.bases.resize(at.end, b'N');
-            self.votes.resize(at.end, [0; 4]);
-        }
-        for ((&base, leader), votes) in read.iter().zip(&mut self.bases[at.clone()]).zip(&mut self.votes[at]) {
-            let code = usize::from(CODES[usize::from(base)]);
-            let Some(count) = votes.get_mut(code) else { continue };
-            *count += 1;
-            if *count == u8::MAX {
-                *votes = votes.map(|count| count / 2);
-            }
-            if base != *leader && votes.get(usize::from(CODES[usize::from(*leader)])) < Some(&votes[code]) {
-                *leader = base;
-            }
-        }
-    }
-
-    fn accepts(&self, read: &[u8], start: i32) -> bool {
-        let shared = start.max(self.span.start)..(start + read.len() as i32).min(self.span.end);
-        let ours = &self.bases[self.at(shared.clone())];
-        let theirs = &read[(shared.start - start) as usize..][..ours.len()];
-        let mismatches = ours.iter().zip(theirs).map(|(a, b)| u32::from(a != b)).sum::<u32>();
-        mismatches as usize * BASES_PER_MISMATCH <= ours.len()
-            && ours.len() as i32 - mismatches as i32 * MISMATCH_COST > PLACE_COST + K as i32 / 2
+    fn find_anchors(&self, read: &[u8], anchors: &mut Vec<Anchor>) {
+        anchors.clear();
+        seeds::for_each::<K, SPACING>(read, |seed| {
+            let latest = self.latest.get(&((seed.hash >> 32) as u32)).map(|&at| &self.spots[at as usize]);
+            let spots = std::iter::successors(latest, |&&(_, earlier)| self.spots.get(earlier as usize));
+            anchors.extend(spots.take(MOST_PLACES).map(|&(spot, _)| {
+                let Guess { start, is_reverse } =
+                    Guess::by_seed(seed.spot(), read.len(), (spot / 2) as i32, spot & 1 == 1);
+                Anchor { is_reverse, diagonal: start, offset: oriented(seed.spot(), read.len(), is_reverse) }
+            }));
+        });
     }
 }
 
 /// Gives nothing if no reads overlap.
 pub(in crate::fastq) fn assemble(columns: &Columns) -> Option<Assembly> {
-    let mut starts = vec![0];
-    columns.lengths.iter().for_each(|&len| starts.push(starts[starts.len() - 1] + len as u32));
-    let reads = Reads { bases: &columns.bases, starts };
+    let reads = Reads::new(&columns.bases, &columns.lengths);
     let mut index = Index::new(&reads);
-    let (reference, guesses) = build_contigs(&reads, &mut index);
-    if reference.is_empty() || reference.len() > CONTIG_LEN {
-        return None;
-    }
-
-    let has_seeds: Vec<bool> = (0..guesses.len()).map(|read| !index.of_read(read).is_empty()).collect();
+    let (reference, guesses) = contigs::build(&reads, &mut index);
+    let may_overlap: Vec<bool> = (0..guesses.len()).map(|read| index.has_shared_seeds(read)).collect();
     drop(index);
-    let mut landmarks = FxHashMap::default();
-    seeds::for_each::<K, SPACING>(&reference, |seed| {
-        landmarks.entry((seed.hash >> 32) as u32).or_insert(2 * seed.offset as u32 + u32::from(seed.is_reverse));
-    });
-    let (mut bases, mut tried) = (Vec::new(), Vec::new());
-    let places = guesses.into_iter().enumerate().map(|(read, guess)| {
-        tried.clear();
-        tried.extend(guess.map(|guess| (guess.start, guess.is_reverse)));
-        if guess.is_none() && has_seeds[read] {
-            seeds::for_each::<K, SPACING>(reads.get(read), |seed| {
-                let Some(&landmark) = landmarks.get(&((seed.hash >> 32) as u32)) else { return };
-                let spot = 2 * seed.offset as u32 + u32::from(seed.is_reverse);
-                let guess = Guess::by_seed(spot, reads.get(read).len(), (landmark / 2) as i32, landmark & 1 == 1);
-                if tried.len() < 4 && !tried.contains(&(guess.start, guess.is_reverse)) {
-                    tried.push((guess.start, guess.is_reverse));
-                }
-            });
-        }
-        let fits = tried.iter().map(|&(start, is_reverse)| {
-            reads.copy(read, is_reverse, &mut bases);
-            let (gain, aligned) = best_stretch(&bases, start, &reference);
-            (gain, Place { start, is_reverse, aligned })
-        });
-        fits.max_by_key(|fit| fit.0).filter(|fit| fit.0 > PLACE_COST).map(|fit| fit.1)
-    });
-    Some(Assembly { places: places.collect(), reference })
+
+    let mut placer = Placer { assembly: Assembly { reference, ..Assembly::default() }, ..Placer::default() };
+    placer.landmarks = Landmarks::of_contigs(&placer.assembly.reference);
+    for (read, guess) in guesses.into_iter().enumerate() {
+        let place = match guess {
+            Some(guess) => Some(placer.without_gaps(&reads, read, guess)).filter(|fit| fit.0 > 0).map(|fit| fit.1),
+            None if may_overlap[read] => placer.place_loose(&reads, read),
+            None => None,
+        };
+        placer.assembly.places.push(place);
+    }
+    Some(placer.assembly).filter(|assembly| (1..=CONTIG_LEN).contains(&assembly.reference.len()))
 }
 
-/// The contigs of two or more reads end to end, and where their reads lie.
-fn build_contigs(reads: &Reads, index: &mut Index) -> (Vec<u8>, Vec<Option<Guess>>) {
-    let count = reads.starts.len() - 1;
-    let (mut reference, mut guesses) = (Vec::new(), vec![None; count]);
-    // Set to the most for a read that has joined a contig.
-    let mut tries = vec![0; count];
-    let (mut contig, mut bases) = (Contig::default(), Vec::new());
-    let (mut members, mut waiting) = (Vec::new(), VecDeque::new());
-    for founder in 0..count {
-        if guesses[founder].is_some() || index.by_read[index.of_read(founder)].iter().all(|hit| hit.group == 0) {
-            continue;
-        }
-        contig.clear();
-        contig.add(reads.get(founder), 0);
-        let founder_tries = std::mem::replace(&mut tries[founder], MOST_TRIES);
-        waiting.push_back((founder, Guess { start: 0, is_reverse: false }));
-        while let Some((member, place)) = waiting.pop_front() {
-            members.push((member, place));
-            for own in &index.by_read[index.of_read(member)] {
-                let (hits, last_visitor) = &mut index.groups[own.group as usize];
-                if std::mem::replace(last_visitor, founder as u32 + 1) == founder as u32 + 1 {
-                    continue;
-                }
-                let offset = place.start + oriented(own.spot, reads.get(member).len(), place.is_reverse);
-                let mut kept = hits.start;
-                for at in hits.clone() {
-                    let hit = index.by_read[index.by_group[at as usize] as usize];
-                    let read = hit.read as usize;
-                    if tries[read] < MOST_TRIES {
-                        let seed_is_reverse = (own.spot & 1 == 1) != place.is_reverse;
-                        let guess = Guess::by_seed(hit.spot, reads.get(read).len(), offset, seed_is_reverse);
-                        reads.copy(read, guess.is_reverse, &mut bases);
-                        tries[read] += 1;
-                        if contig.accepts(&bases, guess.start) {
-                            contig.add(&bases, guess.start);
-                            waiting.push_back((read, guess));
-                            tries[read] = MOST_TRIES;
-                        }
-                    }
-                    if tries[read] < MOST_TRIES || read == founder {
-                        index.by_group[kept as usize] = index.by_group[at as usize];
-                        kept += 1;
-                    }
-                }
-                hits.end = kept;
+#[derive(Default)]
+struct Placer {
+    assembly: Assembly,
+    landmarks: Landmarks,
+    aligner: Aligner,
+    anchors: Vec<Anchor>,
+    bases: Vec<u8>,
+}
+
+impl Placer {
+    /// The bases that a place saves, and the place.
+    fn without_gaps(&mut self, reads: &Reads, read: usize, guess: Guess) -> (i32, Place) {
+        reads.copy(read, guess.is_reverse, &mut self.bases);
+        let (gain, aligned) = best_stretch(&self.bases, guess.start, &self.assembly.reference);
+        (gain - PLACE_COST, Place::new(guess, aligned))
+    }
+
+    /// Finds a place for a read that joined no contig.
+    fn place_loose(&mut self, reads: &Reads, read: usize) -> Option<Place> {
+        let len = reads.get(read).len();
+        self.landmarks.find_anchors(reads.get(read), &mut self.anchors);
+        let mut guesses = Vec::new();
+        for anchor in self.anchors.iter().filter(|_| len < LONG_READ) {
+            let guess = Guess { start: anchor.diagonal, is_reverse: anchor.is_reverse };
+            if guesses.len() < MOST_PLACES && !guesses.contains(&guess) {
+                guesses.push(guess);
             }
         }
-        if members.len() == 1 {
-            tries[founder] = MOST_TRIES.min(founder_tries + 1);
-        } else {
-            let shift = reference.len() as i32 - contig.span.start;
-            members.iter().for_each(|&(read, at)| guesses[read] = Some(Guess { start: at.start + shift, ..at }));
-            // Four letters pack tighter than five.
-            let consensus = &contig.bases[contig.at(contig.span.clone())];
-            reference.extend(consensus.iter().map(|&base| if base == b'N' { b'A' } else { base }));
+        let fits = guesses.iter().map(|&guess| self.without_gaps(reads, read, guess));
+        let (mut gain, mut best) = fits.max_by_key(|fit| fit.0).map_or((0, None), |(gain, place)| (gain, Some(place)));
+
+        let first_gap = self.assembly.gaps.len();
+        if guesses.len() != 1 && !self.anchors.is_empty() {
+            let band = gapped::best_band(&mut self.anchors, len);
+            let guess = Guess { start: band[0].diagonal, is_reverse: band[0].is_reverse };
+            reads.copy(read, guess.is_reverse, &mut self.bases);
+            let (saved, aligned) = self.aligner.align(&self.bases, &self.assembly.reference, band);
+            if saved - PLACE_COST - 2 * CLIP_COST > gain.max(0) {
+                self.assembly.gaps.extend(&self.aligner.gaps);
+                let gaps = (first_gap as u32, self.assembly.gaps.len() as u32);
+                (gain, best) = (saved, Some(Place { gaps, ..Place::new(guess, aligned) }));
+            }
         }
-        members.clear();
+        let best = best.filter(|_| gain > 0);
+        // What is clipped is stored again for every read that has it, unless one of them joins the reference.
+        if len < LONG_READ || best.is_some_and(|Place { aligned: (from, to), .. }| 3 * (to - from) as usize >= 2 * len)
+        {
+            return best;
+        }
+        self.assembly.gaps.truncate(first_gap);
+        let start = self.assembly.reference.len();
+        contigs::append(reads.get(read), &mut self.assembly.reference);
+        self.landmarks.add(&self.assembly.reference, start);
+        Some(Place::new(Guess { start: start as i32, is_reverse: false }, (0, len as u32)))
     }
-    (reference, guesses)
 }
 
 /// The part of a read at `start` that is best aligned and not clipped, and the bases that saves.
@@ -324,11 +189,10 @@ impl Assembly {
     /// The units of `texts`, and their places, in the order of the reference.
     pub fn sorted(&self, texts: &Texts, width: usize) -> (Texts, Self) {
         let mut units: Vec<_> = self.places.chunks(width).enumerate().collect();
-        let position = |place: &Place| place.start + place.aligned.0 as i32;
-        units.sort_by_key(|(_, places)| places.iter().flatten().map(position).next().unwrap_or(i32::MAX));
+        units.sort_by_key(|(_, places)| places.iter().flatten().map(|place| place.position).next().unwrap_or(i32::MAX));
         let mut sorted = Texts::with_capacity(texts.bytes.len());
         units.iter().flat_map(|&(unit, _)| texts.unit(unit, width)).for_each(|text| sorted.push(text));
         let places = units.iter().flat_map(|(_, places)| places.iter().copied()).collect();
-        (sorted, Self { reference: self.reference.clone(), places })
+        (sorted, Self { reference: self.reference.clone(), places, gaps: self.gaps.clone() })
     }
 }

@@ -1,6 +1,6 @@
-//! Reads as alignments to their consensus: positions, substitutions and soft clips (CRAM section 10.6), and back.
+//! Reads as alignments to their consensus: positions, substitutions, gaps and soft clips (CRAM section 10.6), and back.
 
-use super::assembly::Assembly;
+use super::assembly::{Assembly, Place};
 use super::seeds::reverse_complement;
 use crate::alignment::record::Flags;
 use crate::codec::choice::Shape;
@@ -15,6 +15,8 @@ use crate::model::substitution::Substitutions;
 pub(in crate::fastq) const MATRIX: [u8; 5] = [0b10_00_01_11, 0b10_01_00_11, 0b00_01_10_11, 0b01_00_10_11, 0x1B];
 
 const SUBSTITUTION: u8 = b'X';
+const INSERTION: u8 = b'I';
+const DELETION: u8 = b'D';
 const SOFT_CLIP: u8 = b'S';
 /// Of the slice, which the first position is a step from.
 const START: i32 = 1;
@@ -27,22 +29,38 @@ struct Features {
     steps: Vec<i32>,
     substitutions: Vec<u8>,
     clips: Vec<u8>,
+    insertions: Vec<u8>,
+    deletions: Vec<i32>,
 }
 
 impl Features {
-    fn add(&mut self, read: &[u8], (from, to): (usize, usize), reference: &[u8], matrix: &Substitutions) {
+    fn add(&mut self, read: &[u8], place: &Place, assembly: &Assembly, matrix: &Substitutions) {
         let (before, mut last) = (self.codes.len(), 0);
         let mut feature = |code, at: usize| {
             self.codes.push(code);
             self.steps.push((at + 1 - std::mem::replace(&mut last, at + 1)) as i32);
         };
+        let (mut from, to) = (place.aligned.0 as usize, place.aligned.1 as usize);
         if from > 0 {
             feature(SOFT_CLIP, 0);
             self.clips.extend(read[..from].iter().chain(&[0]));
         }
-        for (at, &expected) in (from..to).zip(reference).filter(|&(at, &expected)| read[at] != expected) {
-            feature(SUBSTITUTION, at);
-            self.substitutions.push((0..3).find(|&code| matrix.base(expected, code) == read[at]).unwrap_or(3));
+        let mut reference = &assembly.reference[place.position as usize..];
+        let gaps = assembly.gaps[place.gaps.0 as usize..place.gaps.1 as usize].iter();
+        for (end, len) in gaps.map(|gap| (gap.at as usize, gap.len)).chain([(to, 0)]) {
+            for (at, &expected) in (from..end).zip(reference).filter(|&(at, &expected)| read[at] != expected) {
+                feature(SUBSTITUTION, at);
+                self.substitutions.push((0..3).find(|&code| matrix.base(expected, code) == read[at]).unwrap_or(3));
+            }
+            reference = &reference[end - from + len.min(0).unsigned_abs() as usize..];
+            from = end + len.max(0) as usize;
+            if len > 0 {
+                feature(INSERTION, end);
+                self.insertions.extend(read[end..from].iter().chain(&[0]));
+            } else if len < 0 {
+                feature(DELETION, end);
+                self.deletions.push(-len);
+            }
         }
         if to < read.len() {
             feature(SOFT_CLIP, to);
@@ -70,10 +88,9 @@ pub(in crate::fastq) fn write(columns: &Columns, assembly: &Assembly, width: usi
         if place.is_reverse {
             reverse_complement(&mut read);
         }
-        let (position, (from, to)) = (place.start + place.aligned.0 as i32, place.aligned);
-        features.add(&read, (from as usize, to as usize), &assembly.reference[position as usize..], &matrix);
+        features.add(&read, place, assembly, &matrix);
         flags.push(i32::from(if place.is_reverse { pairing | Flags::REVERSE } else { pairing }.bits()));
-        steps.push(position + 1 - std::mem::replace(&mut last, position + 1));
+        steps.push(place.position + 1 - std::mem::replace(&mut last, place.position + 1));
     }
     set.reference(&assembly.reference);
     set.integers(Series::Flags, &flags);
@@ -84,6 +101,8 @@ pub(in crate::fastq) fn write(columns: &Columns, assembly: &Assembly, width: usi
     set.bytes(Series::FeatureCodes, &features.codes, Shape::Bytes);
     set.bytes(Series::Substitutions, &features.substitutions, Shape::Bytes);
     set.bytes(Series::SoftClips, &features.clips, Shape::Bytes);
+    set.bytes(Series::Insertions, &features.insertions, Shape::Bytes);
+    set.integers(Series::Deletions, &features.deletions);
     set.bases(&unplaced, &unplaced_lengths);
 }
 
@@ -99,6 +118,10 @@ pub(in crate::fastq) fn read(blocks: &BlockReader, reference: &[u8], columns: &m
     let total: usize = columns.lengths.iter().map(|&len| len as usize).sum();
     let mut features = codes.iter().zip(blocks.integers(Series::FeaturePositions, codes.len().min(total))?);
     let [mut substitutions, mut clips, mut unplaced] = [&substitutions, &clips, &unplaced].map(|bytes| Cursor(bytes));
+    let deleted = codes.iter().take(total).filter(|&&code| code == DELETION).count();
+    let mut deletions = blocks.integers(Series::Deletions, deleted)?.into_iter();
+    let insertions = blocks.bytes(Series::Insertions)?;
+    let mut insertions = Cursor(&insertions);
     let matrix = Substitutions::new(blocks.header.substitutions);
 
     let (out, mut position) = (&mut columns.bases, START);
@@ -118,6 +141,8 @@ pub(in crate::fastq) fn read(blocks: &BlockReader, reference: &[u8], columns: &m
             out.extend_from_slice(expected.take((start + at).checked_sub(out.len() + 1).ok_or(OUTSIDE)?)?);
             match code {
                 SUBSTITUTION => out.push(matrix.base(expected.byte()?, substitutions.byte()?)),
+                INSERTION => out.extend_from_slice(insertions.until(0)?),
+                DELETION => _ = expected.take(deletions.next().ok_or(OUTSIDE)? as usize)?,
                 SOFT_CLIP => out.extend_from_slice(clips.until(0)?),
                 _ => return Err(Damage("a read has a feature that packing does not write").into()),
             }

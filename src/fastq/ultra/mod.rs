@@ -7,7 +7,9 @@
 pub(super) mod assembly;
 mod bins;
 mod clusters;
+mod contigs;
 pub(super) mod features;
+mod gapped;
 mod seeds;
 mod sorter;
 
@@ -66,7 +68,7 @@ impl Budget {
 
     /// How many containers of this weight may be decoded at once.
     pub fn decoding_jobs(&self, container: usize) -> usize {
-        self.share(2) / (4 * container)
+        self.share(2) / (6 * container)
     }
 }
 
@@ -113,7 +115,7 @@ pub(super) fn pack(
         write(encoded)
     };
     let (mut jobs, mut first) = (Jobs::new(threads), 0);
-    jobs.set_most(budget.share(2) / (6 * budget.container));
+    jobs.set_most(budget.share(2) / (8 * budget.container));
     for (container, units) in units.into_iter().enumerate().filter(|&(_, units)| units > 0) {
         let (entries, settings) = (containers.take(container)?, settings.clone());
         jobs.start(4 * entries.len(), move || {

@@ -35,6 +35,13 @@ pub(super) struct Seed {
     pub is_reverse: bool,
 }
 
+impl Seed {
+    /// Twice the offset, and one for the reverse strand.
+    pub fn spot(self) -> u32 {
+        2 * self.offset as u32 + u32::from(self.is_reverse)
+    }
+}
+
 /// Gives `take` about one in `SPACING` of the k-mers of `K` bases, which is odd so that strands always differ.
 #[inline]
 pub(super) fn for_each<const K: usize, const SPACING: u64>(bases: &[u8], mut take: impl FnMut(Seed)) {
