@@ -15,6 +15,7 @@ use crate::format::slice::Slice;
 
 /// More would take a container past the limit on what slow codecs may give.
 const MOST_MODELLED_BASES: usize = 44 << 20;
+const LEARNING_BASES: usize = 1 << 18;
 
 fn id_of(series: Series) -> i32 {
     series as i32 + 1
@@ -71,6 +72,13 @@ impl<'a> BlockSet<'a> {
         self.add(series, self.compress(id_of(series), data, shape, |_| true));
     }
 
+    /// A series of values that do not repeat in long runs, so that the search for those can be spared.
+    pub fn noise(&mut self, series: Series, data: &[u8]) {
+        let is_entropy_coder = |codec: &Codec| matches!(codec, Codec::RansNx16(_) | Codec::Range(_));
+        let is_usable = if self.codecs.allowed.iter().any(is_entropy_coder) { is_entropy_coder } else { is_quick };
+        self.add(series, self.compress(id_of(series), data, Shape::Bytes, is_usable));
+    }
+
     /// The qualities of this many bases that have none.
     pub fn missing_qualities(&mut self, bases: usize) {
         self.add(
@@ -92,9 +100,9 @@ impl<'a> BlockSet<'a> {
         let has_model =
             self.codecs.allowed.contains(&Codec::Fqzcomp) && (1..=MOST_MODELLED_BASES).contains(&bases.len());
         let modelled = has_model.then(|| model_bases(bases, lengths)).flatten();
-        // On reads, gzip beats the model only where they repeat so much that the model needs under a bit a base.
+        // Once the model has had enough to learn from, gzip beats it only where it needs under a bit a base.
         let block = match &modelled {
-            Some(data) if 8 * data.len() > bases.len() && id != id::REFERENCE => {
+            Some(data) if 8 * data.len() > bases.len() && bases.len() > LEARNING_BASES => {
                 self.compress(id, bases, Shape::Bytes, |codec| matches!(codec, Codec::RansNx16(_)))
             }
             _ => self.compress(id, bases, Shape::Bytes, is_quick),

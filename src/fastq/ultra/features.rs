@@ -98,10 +98,10 @@ pub(in crate::fastq) fn write(columns: &Columns, assembly: &Assembly, width: usi
     set.integers(Series::MappingQualities, &[0]);
     set.integers(Series::FeatureCounts, &features.counts);
     set.integers(Series::FeaturePositions, &features.steps);
-    set.bytes(Series::FeatureCodes, &features.codes, Shape::Bytes);
-    set.bytes(Series::Substitutions, &features.substitutions, Shape::Bytes);
+    set.noise(Series::FeatureCodes, &features.codes);
+    set.noise(Series::Substitutions, &features.substitutions);
     set.bytes(Series::SoftClips, &features.clips, Shape::Bytes);
-    set.bytes(Series::Insertions, &features.insertions, Shape::Bytes);
+    set.noise(Series::Insertions, &features.insertions);
     set.integers(Series::Deletions, &features.deletions);
     set.bases(&unplaced, &unplaced_lengths);
 }

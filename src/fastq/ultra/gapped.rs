@@ -103,9 +103,14 @@ impl Aligner {
     /// The furthest offset on `diagonal` just after the last of these edits, and the diagonal that it came from.
     #[inline]
     fn step(&self, edits: i32, diagonal: i32, lens: (i32, i32)) -> Option<(i32, i32)> {
-        let moves = [(diagonal + 1, 1), (diagonal - 1, 0), (diagonal, 1)];
-        let reached = moves.into_iter().map(|(from, bases)| (self.front(edits - 1, from) + bases, from));
-        reached.filter(|&(at, _)| (0..=lens.0).contains(&at) && at + diagonal <= lens.1).max_by_key(|step| step.0)
+        let (mut best, furthest) = ((-1, diagonal), lens.0.min(lens.1 - diagonal));
+        for (from, bases) in [(diagonal, 1), (diagonal - 1, 0), (diagonal + 1, 1)] {
+            let at = self.front(edits - 1, from) + bases;
+            if at > best.0 && at <= furthest {
+                best = (at, from);
+            }
+        }
+        (best.0 >= 0).then_some(best)
     }
 
     fn trace_back(&mut self, edits: i32, lens: (i32, i32), offset: i32) {
