@@ -141,5 +141,6 @@ fn compress(
     header.tag_lines = dictionary.lines;
     let header = header.to_bytes();
     limits::check(header.len(), MAX_STRUCTURE_BYTES, "bytes of compression header")?;
-    Ok(Container { compression_header: Block::gzipped_if_smaller(Content::CompressionHeader, header)?, slices })
+    // htsjdk reads no compressed one.
+    Ok(Container { compression_header: Block::raw(Content::CompressionHeader, 0, header), slices })
 }
