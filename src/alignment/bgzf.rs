@@ -39,23 +39,36 @@ pub(crate) fn inflate(block: &[u8], out: &mut Vec<u8>) -> Result<()> {
     Ok(())
 }
 
+/// What goes before and after `data` to make a block that is not compressed.
+pub(crate) fn stored_frame<'a>(data: impl Iterator<Item = &'a [u8]>) -> ([u8; HEADER_LEN + 5], [u8; FOOTER_LEN]) {
+    let (mut crc, mut len) = (crc32fast::Hasher::new(), 0);
+    for part in data {
+        crc.update(part);
+        len += part.len();
+    }
+    let mut before = [1; HEADER_LEN + 5];
+    before[..HEADER_LEN].copy_from_slice(&HEADER);
+    before[16..HEADER_LEN].copy_from_slice(&((HEADER_LEN + 5 + len + FOOTER_LEN - 1) as u16).to_le_bytes());
+    before[HEADER_LEN + 1..].copy_from_slice(&(len as u32 | !(len as u32) << 16).to_le_bytes());
+    (before, (u64::from(crc.finalize()) | (len as u64) << 32).to_le_bytes())
+}
+
 /// Appends `data` as blocks: compressed at `level`, or stored if there is none.
 pub(crate) fn deflate(data: &[u8], level: Option<Level>, out: &mut Vec<u8>) {
     for data in data.chunks(BLOCK_DATA) {
         let start = out.len();
-        out.extend(HEADER);
         if let Some(level) = level {
+            out.extend(HEADER);
             deflate::deflate_into(data, level, out);
+            out.extend(crc32fast::hash(data).to_le_bytes());
+            out.extend((data.len() as u32).to_le_bytes());
+            if let Ok(stored_len) = u16::try_from(out.len() - start - 1) {
+                out[start + 16..start + HEADER_LEN].copy_from_slice(&stored_len.to_le_bytes());
+                continue;
+            }
+            out.truncate(start);
         }
-        if level.is_none() || out.len() - start + FOOTER_LEN > LARGEST_BLOCK {
-            let [low, high] = (data.len() as u16).to_le_bytes();
-            out.truncate(start + HEADER_LEN);
-            out.extend([1, low, high, !low, !high]);
-            out.extend_from_slice(data);
-        }
-        out.extend(crc32fast::hash(data).to_le_bytes());
-        out.extend((data.len() as u32).to_le_bytes());
-        let stored_len = (out.len() - start - 1) as u16;
-        out[start + 16..start + HEADER_LEN].copy_from_slice(&stored_len.to_le_bytes());
+        let (before, after) = stored_frame([data].into_iter());
+        [&before[..], data, &after].iter().for_each(|part| out.extend_from_slice(part));
     }
 }

@@ -113,7 +113,8 @@ impl Histogram {
         }
         PAIR_TABLES.with_borrow_mut(|tables| {
             let tables: &mut [PairTable] = tables.as_chunks_mut().0;
-            let copies = if data.len() > 4 * columns.len() * columns.len() { 4 } else { 1 };
+            // Copies of a wide alphabet's table would not fit in the cache, and its pairs seldom repeat at once.
+            let copies = if columns.len() <= 64 && data.len() > 4 * columns.len() * columns.len() { 4 } else { 1 };
             if copies == 4 {
                 count_pairs::<4>(data, tables)
             } else {

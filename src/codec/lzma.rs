@@ -46,6 +46,11 @@ mod backend {
         const FAILED: Error = Error::Unsupported("lzma could not compress the data");
         let largest = DICTIONARY_MIB[usize::from(level.get() - 1)] << 20;
         let mut options = LzmaOptions::new_preset(level.get().into()).map_err(|_| FAILED)?;
+        // No block has fields aligned to four bytes, and reads repeat in long matches.
+        options.position_bits(0);
+        if level.get() >= 7 {
+            options.nice_len(273);
+        }
         options.dict_size(stored_len(data)?.clamp(MIN_DICTIONARY, largest));
         let stream = Stream::new_stream_encoder(Filters::new().lzma2(&options), Check::Crc32).map_err(|_| FAILED)?;
         let mut out = Vec::new();

@@ -16,11 +16,23 @@ pub(crate) struct Packing {
 impl Packing {
     /// The packing for `data`, unless it is empty or has over 16 distinct bytes.
     pub(crate) fn for_data(data: &[u8]) -> Option<Self> {
-        let mut seen = [false; 256];
-        for chunk in data.chunks(4096) {
+        let (mut seen, mut first_four) = ([false; 256], [*data.first()?; 4]);
+        for chunk in data.chunks(1024) {
+            // Comparing with a few symbols is vectorised, and a table is not.
+            let [a, b, c, d] = first_four;
+            if seen[usize::from(a)]
+                && chunk.iter().fold(true, |all, &byte| all & ((byte == a) | (byte == b) | (byte == c) | (byte == d)))
+            {
+                continue;
+            }
             chunk.iter().for_each(|&byte| seen[usize::from(byte)] = true);
-            if seen.iter().map(|&seen| u16::from(seen)).sum::<u16>() > MAX_SYMBOLS as u16 {
-                return None;
+            match seen.iter().map(|&seen| usize::from(seen)).sum() {
+                0..=4 => first_four
+                    .iter_mut()
+                    .zip((0..=255).filter(|&byte| seen[usize::from(byte)]))
+                    .for_each(|(slot, byte)| *slot = byte),
+                5..=MAX_SYMBOLS => {}
+                _ => return None,
             }
         }
         Self::for_symbols((0..=255).filter(|&byte| seen[usize::from(byte)]))
@@ -80,9 +92,30 @@ impl Packing {
         match self.count {
             1 => Vec::new(),
             2 => self.pack_by::<8>(data),
-            3..=4 => self.pack_by::<4>(data),
+            3..=4 => self.pack_quarters(data),
             _ => self.pack_by::<2>(data),
         }
+    }
+
+    /// [`Self::pack_by`] four, in steps that are vectorised. Binned qualities and bases come this way.
+    fn pack_quarters(&self, data: &[u8]) -> Vec<u8> {
+        let [_, one, two, three] = [0, 1, 2, self.count - 1].map(|code| self.symbols[code]);
+        let last_code = self.count as u8 - 1;
+        let (blocks, tail) = data.as_chunks::<64>();
+        let mut packed = vec![[0; 16]; blocks.len()];
+        for (out, block) in packed.iter_mut().zip(blocks) {
+            let mut codes = [0; 64];
+            for (code, &byte) in codes.iter_mut().zip(block) {
+                *code = u8::from(byte == one) | (u8::from(byte == two) * 2) | (u8::from(byte == three) * last_code);
+            }
+            for (byte, four) in out.iter_mut().zip(codes.as_chunks::<4>().0) {
+                let pairs = u32::from_le_bytes(*four) | u32::from_le_bytes(*four) >> 6;
+                *byte = (pairs | pairs >> 12) as u8;
+            }
+        }
+        let mut packed = packed.into_flattened();
+        packed.extend(self.pack_by::<4>(tail));
+        packed
     }
 
     fn pack_by<const PER_BYTE: usize>(&self, data: &[u8]) -> Vec<u8> {

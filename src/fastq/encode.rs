@@ -185,7 +185,7 @@ fn container_of(
     if assembly.is_some() {
         compression.substitutions = features::MATRIX;
     }
-    let compression_header = Block::gzipped_if_smaller(Content::CompressionHeader, compression.to_bytes())?;
+    let compression_header = Block::raw(Content::CompressionHeader, 0, compression.to_bytes());
     Ok(Container { compression_header, slices: vec![Slice { header, blocks }] })
 }
 

@@ -31,7 +31,7 @@ impl<'a> Cursor<'a> {
     }
 
     /// The bytes up to `stop`, which is passed over.
-    #[inline]
+    #[inline(always)]
     pub fn until(&mut self, stop: u8) -> Result<&'a [u8], Damage> {
         let end = find_byte(stop, self.0).ok_or(CUT_SHORT)?;
         let taken = &self.0[..end];

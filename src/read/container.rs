@@ -8,7 +8,7 @@ use super::decoders::{Decoders, Streams};
 use super::reference::{self, Basis};
 use super::selection::{Needs, Selection};
 use super::slice_decoder::{self, Sources};
-use crate::alignment::batch::{Batch, records_in};
+use crate::alignment::batch::Batch;
 use crate::alignment::header::Header;
 use crate::error::{Error, Result};
 use crate::format::block::{Block, Content};
@@ -118,12 +118,11 @@ fn decode_slice(
     let mut bytes = Vec::with_capacity(budget.bytes.min(block_bytes + block_bytes / 2 + 128 * records));
     let has_reference = basis != Basis::Nothing;
     let sources = Sources { context, compression, decoders, slice: &slice.header, streams, restore, has_reference };
-    let groups = slice_decoder::decode(sources, window, budget, &mut bytes)?;
+    let mut checksum = crc.map(|_| Checksum::new(compression.has_names));
+    slice_decoder::decode(sources, window, budget, checksum.as_mut(), &mut bytes)?;
 
-    if let Some(crc) = crc {
-        let mut checksum = Checksum::new(compression.has_names);
-        records_in(&bytes).zip(&groups).for_each(|(record, group)| checksum.add(record, group.as_ref()));
-        if checksum.finish() != crc && !cfg!(fuzzing) {
+    if let Some(checksum) = checksum {
+        if Some(checksum.finish()) != crc && !cfg!(fuzzing) {
             return Err(reference::explain_wrong_crc(&bytes, basis, context));
         }
     } else if basis == Basis::Unproven {

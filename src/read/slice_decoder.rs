@@ -10,13 +10,14 @@ use super::mates::Chains;
 use super::selection::{Fields, MdNm};
 use super::tags::TagReader;
 use crate::alignment::assemble::{LONGEST_NAME, Parts, RECORD_TOO_LARGE};
+use crate::alignment::batch::records_in;
 use crate::alignment::record::{Fixed, Flags, Record};
 use crate::error::{Damage, Result};
 use crate::format::compression_header::CompressionHeader;
 use crate::format::limits::MAX_RECORD_BYTES;
 use crate::format::series::{Series, cram_flags, mate_flags};
 use crate::format::slice::{MANY_CONTIGS, SliceHeader};
-use crate::model::checksum::NumberedGroup;
+use crate::model::checksum::{Checksum, NumberedGroup};
 use crate::model::restore::{Patch, RestoreReader, either, mark_matches};
 use crate::reference::window::Window;
 
@@ -31,13 +32,17 @@ pub(super) struct Sources<'a> {
     pub has_reference: bool,
 }
 
-/// Appends the records to `out`, and gives each one's supplied read group.
+/// Records are added to the checksum this many at a time, while they are still in the cache.
+const CHECKSUM_STEP: usize = 64;
+
+/// Fills `out` with the records, and adds them to `checksum`.
 pub(super) fn decode<'a>(
     mut sources: Sources<'a>,
     window: Window<'a>,
     budget: &mut Budget,
+    mut checksum: Option<&mut Checksum>,
     out: &mut Vec<u8>,
-) -> Result<Vec<Option<NumberedGroup>>> {
+) -> Result<()> {
     let Sources { context, compression, decoders, slice, .. } = sources;
     let places = sources.restore.as_mut().map(|restore| std::mem::take(&mut restore.places));
     let selection = &context.selection;
@@ -54,16 +59,22 @@ pub(super) fn decode<'a>(
         unknown_bases: Vec::new(),
         sources,
     };
-    let mut groups = Vec::with_capacity(slice.records);
+    let (mut groups, mut summed, mut summed_bytes) = (Vec::with_capacity(slice.records), 0, 0);
     for index in 0..slice.records {
         let start = out.len();
-        let group =
-            decoder.record(index, budget, out).map_err(|error| error.at(format_args!("record {}", index + 1)))?;
-        groups.push(group);
+        let group = decoder.record(index, budget, out);
+        groups.push(group.map_err(|error| error.at(format_args!("record {}", index + 1)))?);
         budget.spend_bytes(out.len() - start)?;
+        if let Some(checksum) = checksum.as_mut().filter(|_| index % CHECKSUM_STEP == 0 || index + 1 == slice.records) {
+            let settled = decoder.chains.first_waiting().unwrap_or(index + 1);
+            for (group, record) in groups[summed..settled].iter().zip(records_in(&out[summed_bytes..])) {
+                checksum.add(record, group.as_ref());
+                summed_bytes += 4 + record.as_bam().len();
+            }
+            summed = settled;
+        }
     }
-    decoder.chains.resolve(out, selection);
-    Ok(groups)
+    Ok(())
 }
 
 struct SliceDecoder<'a> {
@@ -133,7 +144,10 @@ impl<'a> SliceDecoder<'a> {
         if name.is_empty() && selection.has(Fields::NAME) {
             name = self.generated_name(index).into();
         }
-        self.chains.add(index, start, self.features.end, mate_distance)?;
+        match mate_distance {
+            Some(distance) => self.chains.wait(index, start, fixed, self.features.end, distance)?,
+            None => self.chains.settle(index, &mut fixed, self.features.end, out, selection),
+        }
         if let Some(restore) = &mut self.sources.restore
             && let Some(patch) = restore.next()?
         {

@@ -11,6 +11,11 @@ use crate::model::md_nm::{Differences, SUPPRESS_KEY, SUPPRESS_MD, SUPPRESS_NM};
 use crate::model::restore::{Supplied, TagPlaces};
 
 enum Step<'a> {
+    /// A one-byte value in a block of its own, as most tags are.
+    KeepByte {
+        key: TagKey,
+        cursor: usize,
+    },
     Keep {
         key: TagKey,
         width: Option<usize>,
@@ -60,6 +65,9 @@ impl<'a> TagReader<'a> {
         let (mut suppressed, mut work) = (0, self.dictionary.get(line).map_or(0, Vec::len));
         for step in &self.lines[number - 1] {
             match *step {
+                Step::KeepByte { key: [first, second, kind], cursor } => {
+                    self.stored.extend_from_slice(&[first, second, kind, streams.cursors[cursor].byte()?]);
+                }
                 Step::Keep { key, width, values } => put(key, width, &values.read(streams)?, &mut self.stored)?,
                 Step::Pass(values) => work += values.read(streams)?.len(),
                 Step::Suppress(values) => suppressed = values.read(streams)?.first().copied().unwrap_or(0),
@@ -132,12 +140,11 @@ impl<'a> TagReader<'a> {
     }
 
     fn step_for(&self, key: TagKey) -> Result<Option<Step<'a>>, Damage> {
-        Ok(self.decoders.tag(key)?.map(|values| match key {
-            SUPPRESS_KEY => Step::Suppress(values),
-            [first, second, kind] if self.selection.has_tag([first, second]) => {
-                Step::Keep { key, width: width(kind), values }
-            }
-            _ => Step::Pass(values),
+        Ok(self.decoders.tag(key)?.map(|values| match (width(key[2]), values) {
+            _ if key == SUPPRESS_KEY => Step::Suppress(values),
+            _ if !self.selection.has_tag([key[0], key[1]]) => Step::Pass(values),
+            (Some(1), &Arrays::Fixed { len: 1, cursor }) => Step::KeepByte { key, cursor },
+            (width, _) => Step::Keep { key, width, values },
         }))
     }
 }

@@ -14,6 +14,8 @@ use crate::error::{Error, Result, shown};
 
 /// The most bases to hold for reads that jump about. Contigs past it are read from the file for each read.
 const CACHE_BASES: u64 = 128 << 20;
+/// About as many bases as can be read in the time of one small read.
+const BASES_PER_JUMP: u64 = 1024;
 
 pub(crate) struct Genome {
     header: Header,
@@ -26,6 +28,7 @@ pub(crate) struct Genome {
 
 struct Found {
     sequence: Sequence,
+    jumps: AtomicU64,
     whole: OnceLock<Option<Vec<u8>>>,
 }
 
@@ -89,9 +92,12 @@ impl Genome {
         )))
     }
 
-    /// All the contig's bases, if there is room to keep them.
-    pub(super) fn cached(&self, contig: i32) -> Result<Option<&[u8]>> {
-        let Some(Found { sequence, whole }) = self.found(contig)? else { return Ok(None) };
+    /// All the contig's bases, once jumping about in its file has cost as much as reading them, if there is room.
+    pub(super) fn cached_after_jump(&self, contig: i32) -> Result<Option<&[u8]>> {
+        let Some(Found { sequence, jumps, whole }) = self.found(contig)? else { return Ok(None) };
+        if whole.get().is_none() && jumps.fetch_add(1, Ordering::Relaxed) < 8 + sequence.len() / BASES_PER_JUMP {
+            return Ok(None);
+        }
         let load = || {
             let with_these = |held: u64| Some(held + sequence.len()).filter(|&all| all <= CACHE_BASES);
             self.cached_bases.fetch_update(Ordering::Relaxed, Ordering::Relaxed, with_these).ok()?;
@@ -109,7 +115,9 @@ impl Genome {
         if let Some(known) = slot.get() {
             return Ok(known.as_deref());
         }
-        let found = self.search(line)?.map(|sequence| Box::new(Found { sequence, whole: OnceLock::new() }));
+        let found = self
+            .search(line)?
+            .map(|sequence| Box::new(Found { sequence, jumps: AtomicU64::new(0), whole: OnceLock::new() }));
         Ok(slot.get_or_init(|| found).as_deref())
     }
 

@@ -9,9 +9,9 @@ use crate::error::Result;
 
 /// A slice that spans no more than this has all its bases read at once.
 const WHOLE_SPAN: i64 = 4 << 20;
+/// How far past a request to read: when it follows the last one, and when it jumps.
 const READ_AHEAD: i64 = 16 << 10;
-/// After this many steps backwards the reads are taken to be unsorted, and reading ahead stops.
-const SORTED_JUMPS: u32 = 16;
+const JUMP_AHEAD: i64 = 512;
 
 /// Gives bases by contig and range. Where there are none, it gives N.
 pub(crate) struct Window<'a> {
@@ -20,7 +20,6 @@ pub(crate) struct Window<'a> {
     start: i64,
     bases: Cow<'a, [u8]>,
     padded: Vec<u8>,
-    jumps: u32,
     /// Not for a slice on one contig, which must read no more than its span.
     may_cache: bool,
 }
@@ -32,7 +31,7 @@ impl<'a> Window<'a> {
 
     /// These bases, and no others.
     pub fn fixed(contig: i32, start: i64, bases: Cow<'a, [u8]>) -> Self {
-        Self { genome: None, contig, start, bases, padded: Vec::new(), jumps: 0, may_cache: false }
+        Self { genome: None, contig, start, bases, padded: Vec::new(), may_cache: false }
     }
 
     pub fn over(genome: &'a Genome) -> Self {
@@ -66,12 +65,12 @@ impl<'a> Window<'a> {
     fn fetch(&mut self, contig: i32, start: i64, len: usize) -> Result<&[u8]> {
         let end = start + len as i64;
         if let Some(genome) = self.genome {
-            self.jumps += u32::from((contig, start) < (self.contig, self.start));
-            let sorted = self.jumps <= SORTED_JUMPS;
+            let follows =
+                contig == self.contig && (0..self.bases.len() as i64 + JUMP_AHEAD).contains(&(start - self.start));
             self.contig = contig;
-            if !sorted
-                && self.may_cache
-                && let Some(whole) = genome.cached(contig)?
+            if self.may_cache
+                && !follows
+                && let Some(whole) = genome.cached_after_jump(contig)?
             {
                 (self.start, self.bases) = (0, whole.into());
             } else {
@@ -79,7 +78,7 @@ impl<'a> Window<'a> {
                     if let Cow::Owned(bases) = std::mem::take(&mut self.bases) { bases } else { Vec::new() };
                 bases.clear();
                 // A little behind too, since the next read may start before the end of this one.
-                let ahead = if sorted { READ_AHEAD } else { 256 };
+                let ahead = if follows { READ_AHEAD } else { JUMP_AHEAD };
                 self.start = (start - ahead / 8).max(0);
                 genome.require(contig)?.append(self.start as u64..(end + ahead).max(0) as u64, &mut bases)?;
                 self.bases = bases.into();

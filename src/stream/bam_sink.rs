@@ -1,6 +1,6 @@
 //! Packs batches into BGZF blocks on the threads. Blocks are cut by length alone, however the batches were.
 
-use std::io::Write;
+use std::io::{self, IoSlice, Write};
 
 use crate::alignment::bam;
 use crate::alignment::batch::Batch;
@@ -10,15 +10,24 @@ use crate::codec::Level;
 use crate::error::Result;
 use crate::jobs::{Jobs, Threads};
 
-const JOB_LEN: usize = 8 * BLOCK_DATA;
+/// Blocks in a job. Those that are not compressed need only a CRC, so it takes more to be worth one.
+const COMPRESSED_BLOCKS: usize = 8;
+const STORED_BLOCKS: usize = 16;
+
+/// A block's data: runs of bytes, which need not be whole records.
+type Parts = Vec<Batch>;
+
+/// Bytes of a job's own, then parts that are written from where they are.
+type Piece = (Vec<u8>, Parts);
 
 pub(super) struct BamSink {
     header: Header,
     level: Option<Level>,
-    /// Runs of bytes, which need not be whole records.
-    parts: Vec<Batch>,
+    blocks: Vec<Parts>,
+    /// Of the block being filled.
+    parts: Parts,
     len: usize,
-    jobs: Jobs<Vec<u8>>,
+    jobs: Jobs<Vec<Piece>>,
 }
 
 impl BamSink {
@@ -26,39 +35,91 @@ impl BamSink {
         let mut blocks = Vec::new();
         bgzf::deflate(&bam::header_bytes(header)?, level, &mut blocks);
         output.write_all(&blocks)?;
-        Ok(Self { header: header.clone(), level, parts: Vec::new(), len: 0, jobs: Jobs::new(threads) })
+        Ok(Self {
+            header: header.clone(),
+            level,
+            blocks: Vec::new(),
+            parts: Vec::new(),
+            len: 0,
+            jobs: Jobs::new(threads),
+        })
     }
 
     pub fn add(&mut self, batch: &Batch, output: &mut dyn Write) -> Result<()> {
         batch.check_against(&self.header)?;
         let mut at = 0;
         while at < batch.bytes().len() {
-            let len = (JOB_LEN - self.len).min(batch.bytes().len() - at);
+            let len = (BLOCK_DATA - self.len).min(batch.bytes().len() - at);
             self.parts.push(batch.part(at..at + len, 0));
             (at, self.len) = (at + len, self.len + len);
-            if self.len == JOB_LEN {
-                self.start_job();
-                self.jobs.make_room(|blocks| Ok(output.write_all(&blocks)?))?;
+            if self.len == BLOCK_DATA {
+                self.end_block();
             }
+            if self.blocks.len() == self.level.map_or(STORED_BLOCKS, |_| COMPRESSED_BLOCKS) {
+                self.start_job();
+                self.jobs.make_room(|pieces| write(&pieces, output))?;
+            }
+        }
+        // The batch may be large, and should not be kept for the sake of its tail.
+        self.start_job();
+        self.jobs.make_room(|pieces| write(&pieces, output))?;
+        if let Some(tail) = self.parts.last_mut().filter(|_| at > 0) {
+            *tail = Batch::new(tail.bytes().to_vec(), 0);
         }
         Ok(())
     }
 
     pub fn finish(&mut self, output: &mut dyn Write) -> Result<()> {
+        self.end_block();
         self.start_job();
-        self.jobs.drain(|blocks| Ok(output.write_all(&blocks)?))?;
+        self.jobs.drain(|pieces| write(&pieces, output))?;
         Ok(output.write_all(&bgzf::EOF)?)
     }
 
-    fn start_job(&mut self) {
-        let (parts, len, level) = (std::mem::take(&mut self.parts), std::mem::take(&mut self.len), self.level);
-        self.jobs.start(len, move || {
-            let mut blocks = Vec::with_capacity(len + 1024);
-            match &parts[..] {
-                [only] => bgzf::deflate(only.bytes(), level, &mut blocks),
-                _ => bgzf::deflate(&parts.iter().map(Batch::bytes).collect::<Vec<_>>().concat(), level, &mut blocks),
-            }
-            blocks
-        });
+    fn end_block(&mut self) {
+        if std::mem::take(&mut self.len) > 0 {
+            self.blocks.push(std::mem::take(&mut self.parts));
+        }
     }
+
+    fn start_job(&mut self) {
+        let (blocks, len) = (std::mem::take(&mut self.blocks), COMPRESSED_BLOCKS * BLOCK_DATA);
+        match self.level {
+            _ if blocks.is_empty() => {}
+            Some(level) => self.jobs.start(len, move || vec![(compress(&blocks, level), Vec::new())]),
+            // Quicker than handing it to a thread that is busy with a container.
+            None => self.jobs.put(blocks.into_iter().flat_map(frame).collect()),
+        }
+    }
+}
+
+fn compress(blocks: &[Parts], level: Level) -> Vec<u8> {
+    let mut out = Vec::with_capacity(blocks.len() * BLOCK_DATA / 2);
+    for parts in blocks {
+        match &parts[..] {
+            [only] => bgzf::deflate(only.bytes(), Some(level), &mut out),
+            _ => bgzf::deflate(&parts.iter().map(Batch::bytes).collect::<Vec<_>>().concat(), Some(level), &mut out),
+        }
+    }
+    out
+}
+
+fn frame(parts: Parts) -> [Piece; 2] {
+    let (before, after) = bgzf::stored_frame(parts.iter().map(Batch::bytes));
+    [(before.into(), parts), (after.into(), Vec::new())]
+}
+
+fn write(pieces: &[Piece], output: &mut dyn Write) -> Result<()> {
+    let runs = pieces.iter().flat_map(|(own, parts)| [&own[..]].into_iter().chain(parts.iter().map(Batch::bytes)));
+    let mut runs: Vec<IoSlice> = runs.map(IoSlice::new).collect();
+    let mut left = &mut runs[..];
+    while !left.is_empty() {
+        match output.write_vectored(left) {
+            Ok(0) => return Err(io::Error::from(io::ErrorKind::WriteZero).into()),
+            Ok(len) => IoSlice::advance_slices(&mut left, len),
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            Err(error) => return Err(error.into()),
+        }
+    }
+    Ok(())
 }

@@ -63,8 +63,12 @@ impl OutputFile {
 
 impl Write for OutputFile {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.write_vectored(&[io::IoSlice::new(bytes)])
+    }
+
+    fn write_vectored(&mut self, parts: &[io::IoSlice]) -> io::Result<usize> {
         let name = if self.path.as_os_str() == "-" { Path::new("standard output") } else { &self.path };
-        self.file.write(bytes).map_err(|error| Error::in_file(error, name).into())
+        self.file.write_vectored(parts).map_err(|error| Error::in_file(error, name).into())
     }
 
     fn flush(&mut self) -> io::Result<()> {

@@ -42,6 +42,19 @@ impl<'a> BlockWriter<'a> {
         self.slices[slice].push(compress(id, data, shape, codecs, self.settings));
     }
 
+    /// Puts `data` in the first slice in place of two of its blocks, under the first one's id, if it is smaller.
+    pub fn replace_if_smaller(&mut self, ids: [i32; 2], data: &[u8]) -> bool {
+        let joined = compress(ids[0], data, Shape::Bytes, self.settings.map.others(), self.settings);
+        let blocks = &mut self.slices[0];
+        let apart: usize = blocks.iter().filter(|block| ids.contains(&block.id)).map(|block| block.data.len()).sum();
+        let is_smaller = joined.data.len() < apart;
+        if is_smaller {
+            blocks.retain(|block| !ids.contains(&block.id));
+            blocks.push(joined);
+        }
+        is_smaller
+    }
+
     /// Adds a block to each slice, unless all values are the same.
     pub fn add_integers(&mut self, id: i32, column: Column, slices: &[Vec<i32>]) -> Encoding {
         let Some(&first) = slices.iter().flatten().next() else { return Encoding::Null };

@@ -11,6 +11,7 @@ mod mates;
 pub(crate) mod planner;
 mod reference_choice;
 pub(crate) mod settings;
+mod sharing;
 mod slice_builder;
 mod standard;
 mod tag_blocks;

@@ -82,6 +82,15 @@ fn explicit_settings_win_in_either_order() {
 }
 
 #[test]
+fn columns_that_tell_of_each_other_share_a_block_unless_one_has_its_own_codec() {
+    let shares = |builder: WriterBuilder| {
+        describe(builder.profile(Profile::Small)).streams.iter().any(|stream| stream.name.contains("+tag:AS"))
+    };
+    assert!(shares(Writer::builder()));
+    assert!(!shares(Writer::builder().codec(Column::Tag(*b"AS"), Codec::Gzip)));
+}
+
+#[test]
 fn tags_count_towards_a_slices_budget() {
     let line = format!("r\t4\t*\t0\t0\t*\t*\t0\t0\tA\tI\tXL:Z:{}\n", "x".repeat(1 << 20));
     let cram = convert(line.repeat(40), Writer::builder().profile(Profile::Fast));

@@ -120,9 +120,15 @@ fn names_with_colons_are_told_from_ranges() {
 #[test]
 fn each_choice_of_fields_gives_from_cram_what_it_gives_from_sam() {
     for (seed, sample) in
-        [awkward::sample(300, 1, false), awkward::sample(300, 2, false), Sample::new(200, 3)].iter().enumerate()
+        [awkward::sample(300, 1, false), awkward::sample(300, 2, false), Sample::new(600, 3)].iter().enumerate()
     {
-        let cram = convert(&sample.sam, Writer::builder().reference(sample.reference()).records_per_slice(120));
+        let cram = convert(
+            &sample.sam,
+            Writer::builder()
+                .reference(sample.reference())
+                .records_per_slice([120, 120, 2000][seed])
+                .profile(cramkit::Profile::Small),
+        );
         for fields in (0..=Fields::all().bits()).map(Fields::from_bits_retain) {
             let tags = [vec![], vec![*b"XI", *b"RG"], vec![*b"NM"]][fields.bits() as usize % 3].clone();
             let chosen = Reader::builder().fields(fields).tags(tags.clone());

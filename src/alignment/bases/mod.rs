@@ -28,7 +28,7 @@ const PAIRS: [[u8; 2]; 256] = {
 };
 
 /// Appends the codes of `letters`, two to a byte.
-#[inline]
+#[inline(always)]
 pub(crate) fn pack(letters: &[u8], out: &mut Vec<u8>) {
     let (pairs, last) = letters.as_chunks::<2>();
     let start = out.len();
