@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use super::marks::id;
 use crate::codec::choice::{self, Effort, Shape};
-use crate::codec::{Codec, fqzcomp};
+use crate::codec::{Codec, Level, fqzcomp};
 use crate::error::{Error, Result};
 use crate::format::block::{Block, Content, Method};
 use crate::format::compression_header::CompressionHeader;
@@ -15,7 +15,6 @@ use crate::format::slice::Slice;
 
 /// More would take a container past the limit on what slow codecs may give.
 const MOST_MODELLED_BASES: usize = 44 << 20;
-const LEARNING_BASES: usize = 1 << 18;
 
 fn id_of(series: Series) -> i32 {
     series as i32 + 1
@@ -97,17 +96,18 @@ impl<'a> BlockSet<'a> {
     }
 
     fn compress_bases(&self, id: i32, bases: &[u8], lengths: &[i32]) -> Block<'static> {
-        let has_model =
-            self.codecs.allowed.contains(&Codec::Fqzcomp) && (1..=MOST_MODELLED_BASES).contains(&bases.len());
-        let modelled = has_model.then(|| model_bases(bases, lengths)).flatten();
-        // Once the model has had enough to learn from, gzip beats it only where it needs under a bit a base.
-        let block = match &modelled {
-            Some(data) if 8 * data.len() > bases.len() && bases.len() > LEARNING_BASES => {
-                self.compress(id, bases, Shape::Bytes, |codec| matches!(codec, Codec::RansNx16(_)))
-            }
-            _ => self.compress(id, bases, Shape::Bytes, is_quick),
-        };
-        match modelled.filter(|data| data.len() + data.len() / 128 < block.data.len()) {
+        // On four letters every position has a match, and gzip's longer searches take very long.
+        let level = self.codecs.effort.level;
+        let gzip_level = if level == Level::DEFAULT { Level::new(4) } else { None };
+        let effort = Effort { level: level.min(Level::DEFAULT), gzip_level };
+        let quick = Codecs { allowed: self.codecs.allowed.clone(), effort };
+        let block = BlockSet::new(&quick).compress(id, bases, Shape::Bytes, is_quick);
+        let may_model = quick.allowed.contains(&Codec::Fqzcomp) && (1..=MOST_MODELLED_BASES).contains(&bases.len());
+        // The model is far slower to read as well as to write, so it must promise a clear gain.
+        if !may_model || fqzcomp::estimate_bases(bases) > 0.95 * block.data.len() as f64 {
+            return block;
+        }
+        match model_bases(bases, lengths).filter(|data| data.len() + data.len() / 128 < block.data.len()) {
             Some(data) => Block { method: Method::Fqzcomp, data: data.into(), ..block },
             None => block,
         }

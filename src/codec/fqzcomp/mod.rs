@@ -26,7 +26,7 @@ mod stream;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use bases::encode_bases;
+pub(crate) use bases::{encode_bases, estimate_bases};
 pub(crate) use plan::Plan;
 
 use super::{Error, Level};
