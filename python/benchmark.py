@@ -25,18 +25,23 @@ import cramkit.dask
 COLUMNS = ["contig", "position", "flag", "mapping_quality", "template_length"]
 # FLAG, RNAME, POS, MAPQ and TLEN, in htslib's numbering.
 REQUIRED_FIELDS = 0x2 | 0x4 | 0x8 | 0x10 | 0x100
-SPLITS = 8
+# A real file has hundreds. With only a few, one worker idles while the other finishes.
+SPLITS = 32
 
 
-def fastest(work: Callable[[], object], runs: int, cpu: Callable[[], float] = time.process_time) -> tuple[float, float]:
-    """The least wall time and the least CPU time of several runs."""
-    walls, cpus = [], []
+def fastest(work: Callable[[], object], runs: int, client: Client | None = None) -> tuple[float, list[float]]:
+    """The wall time of the fastest run, and its CPU time in this process or in each of the client's workers."""
+
+    def clocks() -> dict[str, float]:
+        return client.run(time.process_time) if client else {"": time.process_time()}
+
+    results = []
     for _ in range(runs):
-        cpu_before, wall_before = cpu(), time.perf_counter()
+        cpu_before, wall_before = clocks(), time.perf_counter()
         work()
-        walls.append(time.perf_counter() - wall_before)
-        cpus.append(cpu() - cpu_before)
-    return min(walls), min(cpus)
+        wall = time.perf_counter() - wall_before
+        results.append((wall, [cpu - cpu_before[process] for process, cpu in clocks().items()]))
+    return min(results)
 
 
 def pysam_loop(cram: Path, reference: Path, options: list[bytes]) -> Any:
@@ -68,7 +73,7 @@ def dataframes(cram: Path, reference: Path, runs: int) -> None:
     }
     times = {name: fastest(work, runs) for name, work in ways.items()}
     print("\n| Way | Wall, s | CPU, s | Speed-up |\n|---|---:|---:|---:|")
-    for name, (wall, cpu) in times.items():
+    for name, (wall, [cpu]) in times.items():
         print(f"| {name} | {wall:.2f} | {cpu:.2f} | {times['pysam loop to pandas'][0] / wall:.1f} |")
 
 
@@ -76,7 +81,7 @@ def recompression(cram: Path, reference: Path, runs: int) -> None:
     output, info = cram.with_name("again.cram"), cramkit.info(cram)
     profiles: list[Literal["normal", "archive"]] = ["normal", "archive"]
     alone: dict[str, float] = {}
-    print("\n| Profile | Workers | Wall, s | Workers' CPU, s | Mbases/s | Speed-up | Bytes |\n|---|" + "---:|" * 6)
+    print("\n| Profile | Workers | Wall, s | Speed-up | Each worker's CPU, s | Bytes |\n|---|" + "---:|" * 5)
     for workers in 1, 2:
         with (
             LocalCluster(n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
@@ -86,12 +91,9 @@ def recompression(cram: Path, reference: Path, runs: int) -> None:
             job = partial(cramkit.dask.recompress, cram, output, reference=reference, split_bytes=info.bytes // SPLITS)
             job(profile="fast")
             for profile in profiles:
-                wall, cpu = fastest(
-                    partial(job, profile=profile), runs, lambda: sum(client.run(time.process_time).values())
-                )
-                rate, speed_up = info.bases / wall / 1e6, alone.setdefault(profile, wall) / wall
-                size = output.stat().st_size
-                print(f"| {profile} | {workers} | {wall:.2f} | {cpu:.2f} | {rate:.0f} | {speed_up:.2f} | {size:,} |")
+                wall, cpus = fastest(partial(job, profile=profile), runs, client)
+                cpu, speed_up = " + ".join(f"{cpu:.1f}" for cpu in cpus), alone.setdefault(profile, wall) / wall
+                print(f"| {profile} | {workers} | {wall:.1f} | {speed_up:.2f} | {cpu} | {output.stat().st_size:,} |")
     cramkit.verify(output, against=cram, reference=reference)
 
 
