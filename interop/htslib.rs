@@ -5,7 +5,7 @@ use crate::peers::*;
 
 #[test]
 fn samtools_reads_every_profile_and_layout() {
-    let sample = Sample::new(12_000, 1);
+    let sample = Sample::new(12_000, 1).with_barcodes();
     let (folder, peers) = (Folder::with(&sample), Peer::both_samtools());
     for options in layouts() {
         folder.cramkit(&format!("convert in.sam -o out.cram --no-UR {options}"));

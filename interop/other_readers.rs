@@ -40,7 +40,7 @@ fn without_md_nm(sam: &str) -> String {
 
 #[test]
 fn noodles_reads_every_profile_and_codec_mode() {
-    let sample = Sample::new(3000, 9);
+    let sample = Sample::new(3000, 9).with_barcodes();
     let folder = Folder::with(&sample);
     let record = |(name, bases): &(String, String)| {
         fasta::Record::new(fasta::record::Definition::new(&**name, None), bases.clone().into_bytes().into())
@@ -66,7 +66,7 @@ fn noodles_reads_every_profile_and_codec_mode() {
 #[test]
 fn cram_js_reads_every_profile_and_codec_mode() {
     let Some(peer) = Peer::cram_js() else { return };
-    let sample = Sample::new(3000, 10);
+    let sample = Sample::new(3000, 10).with_barcodes();
     let folder = Folder::with(&sample);
     let placed: String =
         record_lines(&sample.sam).into_iter().filter(|line| line.contains("\tchr")).map(|line| line + "\n").collect();
@@ -81,7 +81,7 @@ fn cram_js_reads_every_profile_and_codec_mode() {
 #[test]
 fn htsjdk_reads_every_profile_as_3_0() {
     let (Some(peer), Some(samtools)) = (Peer::htsjdk(), Peer::samtools()) else { return };
-    let sample = Sample::new(6000, 11);
+    let sample = Sample::new(6000, 11).with_barcodes();
     let folder = Folder::with(&sample);
     samtools.run(&folder, "faidx ref.fa");
     let files = write_all(&folder, layouts().into_iter().filter(|options| options.contains("3.0")));

@@ -42,8 +42,8 @@ impl<'a> BlockWriter<'a> {
         self.slices[slice].push(compress(id, data, shape, codecs, self.settings));
     }
 
-    /// Puts `data` in the first slice in place of two of its blocks, under the first one's id, if it is smaller.
-    pub fn replace_if_smaller(&mut self, ids: [i32; 2], data: &[u8]) -> bool {
+    /// Puts `data` in the first slice in place of some of its blocks, under the first one's id, if it is smaller.
+    pub fn replace_if_smaller(&mut self, ids: &[i32], data: &[u8]) -> bool {
         let joined = compress(ids[0], data, Shape::Bytes, self.settings.map.others(), self.settings);
         let blocks = &mut self.slices[0];
         let apart: usize = blocks.iter().filter(|block| ids.contains(&block.id)).map(|block| block.data.len()).sum();

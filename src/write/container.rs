@@ -6,9 +6,10 @@ use super::encoding_map::Column;
 use super::planner::Plan;
 use super::reference_choice::{Basis, Survey};
 use super::settings::ReferenceUse;
+use super::sharing::Sharers;
 use super::slice_builder::{self, BuiltSlice};
+use super::tag_blocks;
 use super::tags::TagDictionary;
-use super::{sharing, tag_blocks};
 use crate::alignment::batch::Batch;
 use crate::alignment::record::Record;
 use crate::codec::choice::Shape;
@@ -21,9 +22,6 @@ use crate::format::series::Series;
 use crate::format::slice::{MANY_CONTIGS, Placement, Slice, SliceHeader};
 use crate::model::coverage::Coverage;
 use crate::model::restore;
-
-/// Below this level, looking for columns to share a block is not worth its time.
-const SHARING_LEVEL: u8 = 6;
 
 pub(crate) struct Encoded {
     pub header: ContainerHeader,
@@ -111,12 +109,7 @@ fn compress(
     context: &Context,
 ) -> Result<Container<'static>> {
     let mut writer = BlockWriter::new(&context.settings, built.len());
-    let sharers = match &built[..] {
-        [only] if context.settings.effort.level.get() >= SHARING_LEVEL => {
-            sharing::candidates(&only.columns, &dictionary, &context.settings.map)
-        }
-        _ => Vec::new(),
-    };
+    let sharers = Sharers::find(&built, &dictionary, &context.settings);
     writer.add_series(&mut built, &mut header);
     for (number, &key) in dictionary.keys.iter().enumerate() {
         let columns = built.iter_mut().map(|slice| slice.columns.tags.get_mut(number).map(std::mem::take));
@@ -127,7 +120,7 @@ fn compress(
         }
     }
 
-    sharing::share(sharers, &mut header, &mut writer);
+    sharers.share(&mut header, &mut writer);
 
     let mut slices = Vec::new();
     for (number, slice) in built.into_iter().enumerate() {

@@ -10,7 +10,7 @@ use crate::format::compression_header::TagKey;
 use crate::format::encoding::Encoding;
 
 /// A string's own NUL cannot end it, since htslib would then leave the NUL out of the tag.
-const STOP: u8 = b'\t';
+pub(super) const STOP: u8 = b'\t';
 /// Strings that average this many bytes may have one for each base, as qualities do.
 const LONG_STRING: usize = 30;
 

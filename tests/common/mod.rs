@@ -78,6 +78,19 @@ pub fn fasta(contigs: &[(String, String)], width: usize) -> String {
     contigs.iter().map(|(name, bases)| format!(">{name} made up\n{}", wrapped(bases))).collect()
 }
 
+impl Sample {
+    /// With a barcode on each read, both as read and as corrected, in either order.
+    pub fn with_barcodes(&self) -> Self {
+        let random = &mut Random(0);
+        let line = |line: &str| match (random.bases(24), random.below(20)) {
+            _ if line.starts_with('@') => format!("{line}\n"),
+            (barcode, 0) => format!("{line}\tCB:Z:{barcode}-1\tCR:Z:{barcode}\n"),
+            (barcode, _) => format!("{line}\tCR:Z:{barcode}\tCB:Z:{barcode}-1\n"),
+        };
+        Self { contigs: self.contigs.clone(), sam: self.sam.lines().map(line).collect() }
+    }
+}
+
 /// A temporary folder to run programs in.
 pub struct Folder(tempfile::TempDir);
 

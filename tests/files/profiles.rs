@@ -91,6 +91,16 @@ fn columns_that_tell_of_each_other_share_a_block_unless_one_has_its_own_codec() 
 }
 
 #[test]
+fn strings_that_repeat_each_other_share_a_block() {
+    let sam = SAMPLE.with_barcodes().sam;
+    let cram = convert(&sam, Writer::builder().profile(Profile::Small));
+    assert_same(&lines(&mut open(&cram, Reader::builder())), &record_lines(&sam), "shared");
+    let chosen = Reader::builder().fields(cramkit::Fields::empty()).tags([*b"CR"]);
+    assert_same(&records(&cram, chosen.clone()), &records(&sam, chosen), "one of them");
+    assert!(!codecs(&Info::read(&mut open(&cram, Reader::builder())).unwrap(), "tag:CB+tag:CR").is_empty());
+}
+
+#[test]
 fn tags_count_towards_a_slices_budget() {
     let line = format!("r\t4\t*\t0\t0\t*\t*\t0\t0\tA\tI\tXL:Z:{}\n", "x".repeat(1 << 20));
     let cram = convert(line.repeat(40), Writer::builder().profile(Profile::Fast));

@@ -1,12 +1,9 @@
-//! Puts two columns that tell much about each other, such as a read's score and its number of mismatches, in one block.
-//! Their values then alternate, and an order-1 codec has the one as context for the other.
+//! Pairs of small numbers, such as a read's score and its count of mismatches. When their values alternate, an
+//! order-1 codec has the one as context for the other.
 
 use std::ops::Range;
 
-use super::blocks::BlockWriter;
-use super::columns::Columns;
-use super::encoding_map::{Column, EncodingMap};
-use super::tags::TagDictionary;
+use super::{MOST_TAGS, tag_encoding};
 use crate::alignment::record::Flags;
 use crate::alignment::tags::width;
 use crate::codec::histogram::Histogram;
@@ -14,12 +11,13 @@ use crate::format::compression_header::{CompressionHeader, TagKey};
 use crate::format::encoding::{Encoding, Source};
 use crate::format::integers::Put;
 use crate::format::series::Series;
+use crate::write::blocks::BlockWriter;
+use crate::write::columns::Columns;
+use crate::write::encoding_map::Column;
+use crate::write::tags::TagDictionary;
 
 /// Pairs are judged on this many records.
 const SAMPLE: usize = 4096;
-/// In a smaller slice there is too little to gain.
-const FEWEST_RECORDS: usize = 1000;
-const MOST_TAGS: usize = 8;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Name {
@@ -48,28 +46,25 @@ impl Candidate {
     }
 }
 
-/// The columns of a slice that might share, copied before they are compressed.
-pub(super) fn candidates(columns: &Columns, dictionary: &TagDictionary, map: &EncodingMap) -> Vec<Candidate> {
+pub(super) fn candidates(
+    columns: &Columns,
+    dictionary: &TagDictionary,
+    is_free: impl Fn(Column) -> bool,
+) -> Vec<Candidate> {
     let integers = |series: Series| &columns.integers[series as usize];
     let (flags, lines) = (integers(Series::Flags), integers(Series::TagLines));
     let mut found = Vec::new();
-    if flags.len() < FEWEST_RECORDS {
-        return found;
-    }
-    let has_usual_codecs = |column: Column| map.codecs(column) == map.others();
     let after_tags = [(Series::FeatureCounts, u16::MAX - 1), (Series::MappingQualities, u16::MAX)];
     for (series, turn) in [(Series::Flags, 0), (Series::CramFlags, 1)].into_iter().chain(after_tags) {
         let mut values = integers(series).iter().map(|&value| (turn, value as u16));
-        if has_usual_codecs(series.into()) && integers(series).iter().all(|&value| u16::try_from(value).is_ok()) {
+        if is_free(series.into()) && integers(series).iter().all(|&value| u16::try_from(value).is_ok()) {
             let has_value = |flags: i32| turn <= 1 || flags as u16 & Flags::UNMAPPED.bits() == 0;
             let cells = flags.iter().map(|&flags| has_value(flags).then(|| values.next()).flatten());
             found.push(Candidate { name: Name::Series(series), cells: cells.collect() });
         }
     }
     let tags = dictionary.keys.iter().zip(&columns.tags).filter(|(key, column)| {
-        width(key[2]) == Some(1)
-            && column.values.len() >= flags.len() / 4
-            && has_usual_codecs(Column::Tag([key[0], key[1]]))
+        width(key[2]) == Some(1) && column.values.len() >= flags.len() / 4 && is_free(Column::Tag([key[0], key[1]]))
     });
     for (key, column) in tags.take(MOST_TAGS) {
         let turn_in =
@@ -112,14 +107,14 @@ pub(super) fn share(mut candidates: Vec<Candidate>, header: &mut CompressionHead
             continue;
         };
         (is_taken[a], is_taken[b]) = (true, true);
-        if writer.replace_if_smaller([kept, other], &interleaved(&candidates[a], Some(&candidates[b]), 0..records)) {
+        if writer.replace_if_smaller(&[kept, other], &interleaved(&candidates[a], Some(&candidates[b]), 0..records)) {
             match candidates[b].name {
                 Name::Series(series) => header.series[series as usize] = Encoding::External(kept),
-                Name::Tag(key) => header
-                    .tags
-                    .iter_mut()
-                    .filter(|tag| tag.0 == key)
-                    .for_each(|tag| tag.1 = Encoding::with_lengths(Encoding::constant(1), kept)),
+                Name::Tag(key) => {
+                    if let Some(encoding) = tag_encoding(header, key) {
+                        *encoding = Encoding::with_lengths(Encoding::constant(1), kept);
+                    }
+                }
             }
         }
     }
