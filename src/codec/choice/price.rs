@@ -42,7 +42,7 @@ const LARGE_SAVING_FACTOR: f64 = 8.0;
 const QUALITY_FACTOR: f64 = 8.0;
 
 /// On a tag it doubles the slowest part of reading, so it must save that much more.
-const TAG_FACTOR: f64 = 2.5;
+const TAG_FACTOR: f64 = 4.0;
 
 /// Whether a codec's encoding time is still to be spent.
 #[derive(Clone, Copy, PartialEq, Eq)]
