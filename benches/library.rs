@@ -8,7 +8,7 @@ use std::hint::black_box;
 use cramkit::noodles::sam::alignment::io::{Read, Write};
 use cramkit::noodles::{bam, fasta};
 use cramkit::{Fields, Format, Profile, Reader, Threads, Writer, WriterBuilder};
-use criterion::{Criterion, Throughput, criterion_group, criterion_main};
+use criterion::{Criterion, Throughput};
 
 const PAIRS: usize = 50_000;
 
@@ -54,7 +54,9 @@ fn library(criterion: &mut Criterion) {
 
     let mut group = criterion.benchmark_group("library");
     group.throughput(Throughput::Elements(2 * PAIRS as u64)).sample_size(10);
-    let mut case = |name: &str, run: &dyn Fn()| drop(group.bench_function(name, |bencher| bencher.iter(run)));
+    let mut case = |name: &str, run: &dyn Fn()| {
+        group.bench_function(name, |bencher| bencher.iter(run));
+    };
     case("write/batches, as the binary does", &|| drop(convert(&bam, writing.clone())));
     case("write/noodles records", &|| write_all(&mut writing.clone().build(Vec::new()).unwrap()));
     case("write/noodles-cram", &|| {
@@ -79,5 +81,6 @@ fn library(criterion: &mut Criterion) {
     });
 }
 
-criterion_group!(benches, library);
-criterion_main!(benches);
+fn main() {
+    library(&mut Criterion::default().configure_from_args());
+}

@@ -179,3 +179,30 @@ fn the_ga4gh_files_print_as_in_samtools() {
     }
     assert!(count > 100, "{count}");
 }
+
+#[test]
+fn samtools_gets_the_reads_of_packed_fastq() {
+    let (folder, peers) = (Folder::new(), Peer::both_samtools());
+    let read = |(number, line): (usize, &String)| {
+        let fields: Vec<_> = line.split('\t').collect();
+        [format!("r{number}"), fields[9].into(), fields[10].into()]
+    };
+    let mut reads: Vec<_> = record_lines(&Sample::new(3000, 9).sam).iter().enumerate().map(read).collect();
+    reads.sort();
+    folder.write(
+        "in.fq",
+        reads.iter().map(|[name, bases, scores]| format!("@{name} x\n{bases}\n+\n{scores}\n")).collect::<String>(),
+    );
+    for mode in ["--profile fast", "--profile normal", "--profile archive", "--ultra"] {
+        folder.cramkit(&format!("pack in.fq -o out.cram {mode}"));
+        for peer in &peers {
+            peer.run(&folder, "fastq -0 back.fq out.cram");
+            let text = String::from_utf8(folder.read("back.fq")).unwrap();
+            let lines: Vec<_> = text.lines().collect();
+            let mut back: Vec<_> =
+                lines.chunks(4).map(|four| [&four[0][1..], four[1], four[3]].map(String::from)).collect();
+            back.sort();
+            assert_same(&back, &reads, format_args!("{} {mode}", peer.name));
+        }
+    }
+}

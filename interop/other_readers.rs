@@ -84,7 +84,9 @@ fn htsjdk_reads_every_profile_as_3_0() {
     let sample = Sample::new(6000, 11).with_barcodes();
     let folder = Folder::with(&sample);
     samtools.run(&folder, "faidx ref.fa");
-    let files = write_all(&folder, layouts().into_iter().filter(|options| options.contains("3.0")));
+    // htsjdk 3.0 has a fault of its own on gapped reads with no reference, in samtools' files too.
+    let is_readable = |options: &String| options.contains("3.0") && !options.contains("--no-reference");
+    let files = write_all(&folder, layouts().into_iter().filter(is_readable));
     for (printed, options) in run_on_all(&peer, &folder, &files) {
         assert_carried(&printed, &without_md_nm(&sample.sam), options);
     }

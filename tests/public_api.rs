@@ -280,3 +280,61 @@ fn command_line() {
     }
     folder.refuses("convert in.sam", 2, "--output");
 }
+
+const FASTQ: &str = "@r1/1\nACGT\n+\nII#I\n@r2/1\nGG\n+\nII\n";
+
+#[test]
+fn fastq() -> Result<()> {
+    use cramkit::fastq::{Description, Order, Packer, Pairing, Qualities, Summary, Syntax, Unpacker};
+
+    let (folder, mates) = (Folder::new(), FASTQ.replace("/1", "/2"));
+    let packer: Packer = Packer::new().profile(Profile::Small).verify(true).threads(Threads::new(2)?);
+    let packer = packer.input_names(["a.fq", "b.fq"]).command_line("pack").container_bytes(1 << 20);
+    let mut cram = Vec::new();
+    let Summary { reads, bases, text_bytes, distortion, .. } =
+        packer.pack_pair(FASTQ.as_bytes(), mates.as_bytes(), &mut cram)?;
+    assert_eq!((reads, bases, text_bytes, distortion), (4, 12, 2 * FASTQ.len() as u64, None));
+    let Description { syntax, pairing, order, is_lossy, .. } = Description::of(read(&cram)?.header())?.unwrap();
+    let _: (Pairing, Order) = (pairing, order);
+    assert_eq!((syntax, is_lossy), (Syntax::Fastq, false));
+
+    let unpacker: Unpacker =
+        Unpacker::new().memory(1 << 26).temporary_folder(folder.path("")).threads(Threads::new(1)?);
+    let (mut texts, mut zipped) = ([Vec::new(), Vec::new()], [Vec::new()]);
+    unpacker.unpack(&mut read(&cram)?, &mut texts)?;
+    assert_eq!(texts, [FASTQ.as_bytes(), mates.as_bytes()]);
+    assert_eq!(unpacker.verify(&mut read(&cram)?)?.reads, 4);
+    assert_eq!(unpacker.verify_against(&mut read(&cram)?, &mut [FASTQ.as_bytes(), mates.as_bytes()])?.reads, 4);
+    assert_eq!(unpacker.gzip(Level::DEFAULT).unpack_range(&mut read(&cram)?, 1..2, &mut zipped)?.reads, 2);
+
+    for qualities in
+        [Qualities::Keep, Qualities::Illumina8, Qualities::Discard, Qualities::Model(1.0), "model:2".parse()?]
+    {
+        let lossy = Packer::new().ultra(true).reorder(true).memory(1 << 26).temporary_folder(folder.path(""));
+        assert_eq!(lossy.qualities(qualities).discard_names(true).pack(FASTQ.as_bytes(), Vec::new())?.reads, 2);
+    }
+
+    folder.write("a.fq", FASTQ);
+    folder.write("b.fq", mates);
+    folder.cramkit("pack a.fq b.fq -o x.cram --profile archive --verify");
+    folder.cramkit("pack a.fq --output y.cram --ultra=1 --reorder --quality illumina8 --names discard");
+    folder.cramkit("pack a.fq -o y.cram --ultra --memory 64M --temp-dir .");
+    folder.cramkit("unpack x.cram -o c.fq.gz --output d.fq --gzip-level 1 --memory 64M --temp-dir .");
+    folder.cramkit("verify x.cram --against c.fq.gz --against d.fq");
+    assert_eq!(folder.cramkit("unpack y.cram --range 1:2"), FASTQ);
+    Ok(())
+}
+
+#[cfg(feature = "arrow")]
+#[test]
+fn arrow() -> Result<()> {
+    use cramkit::arrow::{Batches, Columns, arrow_array::RecordBatch, arrow_schema::SchemaRef};
+
+    let columns: Columns = Columns::parse(["name", "position", "XB:B:C"])?;
+    let schema: SchemaRef = columns.schema();
+    let mut batches = Batches::new(columns.select(Reader::builder()).build(SAM.as_bytes())?, columns.clone())?;
+    let table: RecordBatch = batches.read_batch()?.unwrap();
+    let records = read(SAM.as_bytes())?.read_batch()?.unwrap();
+    assert_eq!((table.schema(), columns.record_batch(&records, batches.reader().header())?), (schema, table));
+    Ok(())
+}

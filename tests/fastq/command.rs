@@ -67,8 +67,12 @@ fn a_failure_leaves_no_output() {
 }
 
 #[test]
-#[ignore = "needs samtools"]
 fn samtools_finds_the_reads() {
+    if std::process::Command::new("samtools").arg("--version").output().is_err() {
+        assert!(!std::env::var("CI").is_ok_and(|ci| ci == "true"), "samtools is not installed");
+        let _ = std::io::Write::write_all(&mut std::io::stderr(), b"SKIPPED samtools_finds_the_reads: no samtools\n");
+        return;
+    }
     let (folder, files) = (tempfile::tempdir().unwrap(), pairs(3000, 3000));
     let samtools = |packer: &Packer, texts: &[Vec<u8>], words| {
         fs::write(folder.path().join("x.cram"), pack(packer, texts).unwrap()).unwrap();

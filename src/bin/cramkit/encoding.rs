@@ -101,10 +101,7 @@ pub fn level(text: &str) -> Result<Level, &'static str> {
 
 fn codec(text: &str) -> Result<(Column, Codec), String> {
     let (column, codec) = text.split_once('=').ok_or("write it like QS=fqzcomp")?;
-    Ok((
-        column.parse().map_err(|error: cramkit::Error| error.to_string())?,
-        codec.parse().map_err(|error| format!("{error}"))?,
-    ))
+    Ok((column.parse().map_err(|error: cramkit::Error| error.to_string())?, codec.parse()?))
 }
 
 fn tag(text: &str) -> Result<[u8; 2], &'static str> {

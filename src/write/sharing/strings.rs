@@ -16,6 +16,9 @@ const SAMPLED_RECORDS: usize = 256;
 /// Two values are alike if the start of the shorter, of up to this many bytes, is in the longer.
 const PROBE: std::ops::RangeInclusive<usize> = 4..=8;
 
+/// A tag's number among those considered, and one record's value.
+type Value<'a> = (usize, &'a [u8]);
+
 pub(super) struct Group {
     keys: Vec<TagKey>,
     /// The values in the order that a reader takes them, each with its stop.
@@ -38,7 +41,7 @@ pub(super) fn groups(columns: &Columns, dictionary: &TagDictionary, is_free: imp
     let number_of = |key: &TagKey| tags.iter().position(|tag| tag.0 == *key);
     let members: Vec<Vec<usize>> =
         dictionary.lines.iter().map(|line| line.iter().filter_map(number_of).collect()).collect();
-    let each_record = |visit: &mut dyn FnMut(usize, &[(usize, &[u8])])| {
+    let each_record = |visit: &mut dyn FnMut(usize, &[Value])| {
         let mut unread: Vec<_> = tags.iter().map(|(_, column)| (&column.values[..], column.runs.iter())).collect();
         let mut values = Vec::new();
         for (record, &line) in lines.iter().enumerate() {
