@@ -39,6 +39,7 @@ fn read(bytes: &[u8]) -> Result<Reader<Cursor<&[u8]>>> {
 #[test]
 fn headers_and_records() -> Result<()> {
     let header: Header = Header::parse("@SQ\tSN:chr1\tLN:12\tAN:one\n@RG\tID:g\n")?.with_program("p", "1", "p x")?;
+    assert_eq!(header.inheriting(&header)?, header);
     let contig: Contig = header.contig(header.contig_id("one").unwrap()).unwrap();
     assert_eq!((contig.name(), contig.length(), contig.field(*b"AN")), (&b"chr1"[..], 12, Some(&b"one"[..])));
     assert_eq!((header.contigs().len(), header.read_groups().len(), header.text()[0]), (1, 1, b'@'));

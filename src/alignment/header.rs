@@ -191,6 +191,27 @@ impl Header {
         self.with_line(&line)
     }
 
+    /// The header with what it lacks of the one that it replaces, and that records depend on: the `M5` and `UR` of the
+    /// contig in each place, and cramkit's notes of how they were written.
+    pub fn inheriting(&self, old: &Self) -> Result<Self> {
+        let header = self.with_contig_fields(|id| {
+            let lacking =
+                [*b"M5", *b"UR"].into_iter().filter(|&key| self.contig(id).is_some_and(|new| new.field(key).is_none()));
+            lacking
+                .filter_map(|key| Some([b"\t", &key[..], b":", old.contig(id)?.field(key)?].concat()))
+                .flatten()
+                .collect()
+        })?;
+        let mut lost = old.own_comments().filter(|line| self.own_comments().all(|kept| kept != *line));
+        lost.try_fold(header, |header, line| header.with_line(line))
+    }
+
+    /// The comments in which cramkit says how the records are to be understood.
+    pub(crate) fn own_comments(&self) -> impl Iterator<Item = &[u8]> {
+        lines(self.text())
+            .filter(|line| line.starts_with(b"@CO\tcramkit lossy: ") || line.starts_with(b"@CO\tcramkit reads: "))
+    }
+
     pub(crate) fn with_line(&self, line: &[u8]) -> Result<Self> {
         Self::lenient([&self.terminated_text()[..], line, b"\n"].concat())
     }

@@ -109,7 +109,15 @@ impl From<&Region> for Region {
 }
 
 fn parse_range(text: &str) -> Option<Range<u64>> {
-    let number = |text: &str, missing| if text.is_empty() { Some(missing) } else { text.replace(',', "").parse().ok() };
+    let number = |text: &str, missing| {
+        let digits = text.trim_end_matches(['k', 'K', 'm', 'M', 'g', 'G']);
+        let unit = ["", "k", "m", "g"].iter().position(|unit| unit.eq_ignore_ascii_case(&text[digits.len()..]))?;
+        if text.is_empty() {
+            Some(missing)
+        } else {
+            digits.replace(',', "").parse::<u64>().ok()?.checked_mul(1000u64.pow(unit as u32))
+        }
+    };
     let (first, last) = text.split_once('-').unwrap_or((text, ""));
     let (first, last): (u64, u64) = (number(first, 1)?, number(last, NO_END)?);
     (first <= last).then_some(first.saturating_sub(1)..last)

@@ -49,7 +49,7 @@ impl Dealer {
             }
             // What only the first or last record of a file may have must not end up between records.
             let out = &mut piece.bytes[index % self.outputs];
-            if number > 0 || !out.is_empty() {
+            if self.outputs != self.description.files() && (number > 0 || !out.is_empty()) {
                 text = text.strip_prefix(BYTE_ORDER_MARK).unwrap_or(text);
             }
             if is_open(out) {
@@ -73,8 +73,9 @@ impl Dealer {
     }
 }
 
+/// Whether the last line has no end, as only a file's last record may. White space after a newline indents the next.
 fn is_open(text: &[u8]) -> bool {
-    text.last().is_some_and(|&last| last != b'\n')
+    !text.is_empty() && !text[text.trim_ascii_end().len()..].contains(&b'\n')
 }
 
 pub(super) struct Sink<'a> {

@@ -158,6 +158,13 @@ impl<'a> Scanner<'a> {
             chunks.consume(3);
             scanner.offset = 3;
         }
+        let start = chunks.peek(LONGEST_NAME_LINE)?;
+        if start.starts_with(b"\xFF\xFE") || start.starts_with(b"\xFE\xFF") {
+            return Err(Error::Reference("the text is UTF-16; save it as ASCII".into()));
+        }
+        if !start.contains(&b'\n') && start.trim_ascii_end().contains(&b'\r') {
+            return Err(Error::Reference("its lines end with a bare carriage return; use newlines".into()));
+        }
         while let Some(chunk) = chunks.next()? {
             let mut start = 0;
             for end in memchr::memchr_iter(b'\n', &chunk) {

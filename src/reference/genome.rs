@@ -62,6 +62,12 @@ impl Genome {
         Ok(self.found(contig)?.map(|found| &found.sequence))
     }
 
+    /// Whether the given reference has the contig only under one of its `AN` names.
+    pub fn is_found_by_alias(&self, contig: Contig) -> bool {
+        let has = |name| self.given.as_ref().is_some_and(|given| matches!(given.0.find(name), Ok(Some(_))));
+        contig.field(*b"AN").is_some() && !has(contig.name()) && contig.names().any(has)
+    }
+
     /// The contig's bases, or an error that says how to supply them.
     pub fn require(&self, contig: i32) -> Result<&Sequence> {
         self.find(contig)?.ok_or_else(|| {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::containers::ContainerWriter;
 use crate::alignment::batch::Batch;
 use crate::alignment::difference;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, shown};
 use crate::format::container::Container;
 use crate::format::index::Index;
 use crate::jobs::{Jobs, Threads};
@@ -88,6 +88,15 @@ impl File {
     fn write(&mut self, containers: Vec<Encoded>, output: &mut dyn Write) -> Result<()> {
         for Encoded { header, body, coverage, mut contigs } in containers {
             contigs.retain(|&contig| !std::mem::replace(&mut self.is_checked[contig as usize], true));
+            let Context { header: sam_header, genome, warnings, .. } = &*self.context;
+            if let Some(aliased) = contigs
+                .iter()
+                .filter_map(|&id| sam_header.contig(id as usize))
+                .find(|&contig| genome.is_found_by_alias(contig))
+            {
+                let name = shown(aliased.name());
+                warnings.add("alias", || format!("contig {name} has another name in the reference; samtools will need a FASTA that calls it {name}"));
+            }
             if !contigs.is_empty() {
                 let genome = self.context.genome.clone();
                 self.md5_checks.start(0, move || contigs.into_iter().try_for_each(|contig| genome.check_md5(contig)));

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use tempfile::TempPath;
 
 use crate::error::{Error, Result};
+use crate::format::index::Index;
 
 /// A file that is written beside its target and renamed by [`commit`](Self::commit). Dropped before that, it leaves
 /// nothing behind and an older file as it was. Pipes and devices are written directly.
@@ -50,10 +51,16 @@ impl OutputFile {
         self.pending.as_ref().map(|(temporary, _)| &**temporary)
     }
 
-    /// Syncs the file to disk and gives it its name.
+    /// Syncs the file to disk and gives it its name. The `.crai` of a file that it replaces is removed.
     pub fn commit(&mut self) -> Result<()> {
         let Some((temporary, target)) = self.pending.take() else { return Ok(()) };
-        let renamed = self.file.sync_all().and_then(|()| temporary.persist(&target).map_err(|failed| failed.error));
+        let renamed = self.file.sync_all().and_then(|()| {
+            // It would answer queries about the new file with the places of the old one's records.
+            if target.exists() {
+                drop(fs::remove_file(Index::path_for(&self.path)));
+            }
+            temporary.persist(&target).map_err(|failed| failed.error)
+        });
         renamed.map_err(|error| Error::in_file(error, &self.path))?;
         // Not every system can sync a folder, and the file itself is safe by now.
         drop(File::open(folder_of(&target)).and_then(|folder| folder.sync_all()));

@@ -10,7 +10,7 @@ use crate::format::block::Block;
 use crate::format::container::{Container, cut_short};
 use crate::format::index::{Address, Index};
 use crate::format::integers::Cursor;
-use crate::format::slice::Slice;
+use crate::format::slice::{MANY_CONTIGS, Placement, Slice};
 use crate::read::container::{self, Context, Decoded};
 
 /// Past this many bytes, only the newest two slices are kept.
@@ -39,9 +39,26 @@ pub(crate) fn check_index<R: Read + Seek>(containers: &mut Containers<R>, index:
         if stored.header.records > 0 && !is_indexed {
             return Err(stale(format_args!("it lacks the {}", stored.location)));
         }
+        if is_indexed && !agrees(index, &stored)? {
+            return Err(stale(format_args!("it describes other records than the {} has", stored.location)));
+        }
         (end, is_indexed) = (containers.input.offset(), false);
     }
     if is_indexed { Err(stale("it names a container past the last")) } else { Ok(end) }
+}
+
+fn agrees(index: &Index, stored: &Stored) -> Result<bool> {
+    let entries = || index.entries().iter().filter(|entry| entry.address.container == stored.location.offset);
+    let Placement { contig, start, .. } = stored.header.placement;
+    let is_placed_alike = contig == MANY_CONTIGS
+        || (entries().all(|entry| entry.placement.contig == contig)
+            && (contig < 0 || entries().map(|entry| entry.placement.start).min() == Some(start)));
+    // Old writers gave wrong lengths where a container has several slices.
+    let has_its_length = match stored.header.addresses(stored.location.offset)?[..] {
+        [only] => entries().all(|entry| entry.address == only),
+        _ => true,
+    };
+    Ok(is_placed_alike && has_its_length)
 }
 
 /// One slice, after its container's compression header.

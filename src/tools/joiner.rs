@@ -124,6 +124,9 @@ fn check_renamed(old: &Header, new: &Header) -> Result<(), String> {
             ));
         }
     }
+    if let Some(line) = old.own_comments().find(|line| new.own_comments().all(|other| other != *line)) {
+        return Err(format!("the output does not have its line {}", shown(line)));
+    }
     let new_groups: FxHashMap<&[u8], usize> = new.read_groups().zip(0..).collect();
     match old.read_groups().zip(0..).find(|(id, number)| new_groups.get(id).is_some_and(|place| place != number)) {
         Some((id, _)) => Err(format!("read group {} is in another place in the output", shown(id))),
@@ -136,14 +139,21 @@ fn check_same(part: &Header, whole: &Header) -> Result<(), String> {
     if let Some((was, is)) = part.contigs().zip(whole.contigs()).find(|(was, is)| was.name() != is.name()) {
         return Err(format!("it has contig {} where the output has {}", shown(was.name()), shown(is.name())));
     }
-    // cramkit's own comments say how the records are to be understood.
-    for prefix in [&b"@RG\t"[..], b"@CO\tcramkit "] {
-        let mut kept = header::lines(whole.text()).filter(|line| line.starts_with(prefix));
-        if let Some(line) =
-            header::lines(part.text()).find(|line| line.starts_with(prefix) && kept.next() != Some(line))
-        {
-            return Err(format!("the output does not have its line {}", shown(line)));
-        }
+    if let Some((was, _)) = part
+        .contigs()
+        .zip(whole.contigs())
+        .find(|(was, is)| declared_md5(*was).is_some() && declared_md5(*is).is_none())
+    {
+        return Err(format!("it has an M5 for contig {}, and the output none", shown(was.name())));
     }
-    Ok(())
+    let mut groups = header::lines(whole.text()).filter(|line| line.starts_with(b"@RG\t"));
+    if let Some(line) =
+        header::lines(part.text()).find(|line| line.starts_with(b"@RG\t") && groups.next() != Some(line))
+    {
+        return Err(format!("the output does not have its line {}", shown(line)));
+    }
+    match whole.own_comments().find(|line| part.own_comments().all(|other| other != *line)) {
+        Some(line) => Err(format!("it does not have the output's line {}", shown(line))),
+        None => Ok(()),
+    }
 }

@@ -65,9 +65,14 @@ impl Context {
             fields.extend(format!("\tM5:{}", hex(sequence.md5()?)).bytes());
         }
         let url = url.filter(|&path| sequence.path() == Some(path)).and_then(|path| path.to_str());
-        if let Some(url) = url.filter(|url| !url.contains(char::is_control)) {
+        if let Some(url) = url.filter(|url| is_lasting(url)) {
             fields.extend(format!("\tUR:{url}").bytes());
         }
         Ok(fields)
     }
+}
+
+/// A pipe's name means nothing later, and a tab or newline would break the header.
+fn is_lasting(path: &str) -> bool {
+    !path.contains(char::is_control) && !["/dev/fd/", "/dev/stdin", "/proc/"].iter().any(|pipe| path.starts_with(pipe))
 }

@@ -24,7 +24,11 @@ fn pairs_come_back_in_every_profile() {
 #[test]
 fn oddities_come_back() {
     let long_name = [&b"@"[..], &[b'x'; 300], b" comment\nA\n+\nI\n"].concat();
-    for text in [ODD_FASTQ, ODD_FASTA, &long_name, b"", b">", b"@a\n\n+\n"] {
+    let indented: [&[u8]; 2] = [b">a\nAC\n\t>b\nG\n ", b"@a\nA\n+\nI\n @b\nC\n+\nI\n\r@c\nC\n+\nI\n"];
+    let joined_with_marks = b"\xEF\xBB\xBF@a\nA\n+\nI\n".repeat(2);
+    for text in
+        [ODD_FASTQ, ODD_FASTA, &long_name, b"", b">", b"@a\n\n+\n", indented[0], indented[1], &joined_with_marks]
+    {
         for packer in [Packer::new(), Packer::new().container_bytes(1), Packer::new().ultra(true).container_bytes(200)]
         {
             assert_eq!(unpack(&pack(&packer, &[text]).unwrap(), 1).unwrap(), [text]);

@@ -149,6 +149,11 @@ fn verify_names_the_first_difference() {
     folder.cramkit("convert in.sam -T ref.fa -o out.cram --verify");
     assert_says(folder.cramkit("verify out.cram"), "400 records, all matching the CRC");
     assert_says(folder.cramkit("verify out.cram --against in.sam"), "400 records, each the same");
+    folder.refuses("verify out.cram --against ./out.cram", 2, "itself");
+    folder.cramkit("convert in.sam -o lossy.cram --drop-tags AS");
+    assert_says(folder.cramkit("verify lossy.cram"), "as lossy options left them (drop-tags=AS)");
+    folder.refuses("convert out.cram -o less.cram --md-nm never", 2, "--drop-tags MD,NM");
+    folder.refuses("convert out.cram -O sam -o ref.fa", 2, "is also the input");
     let third = &record_lines(&sample.sam)[2];
     folder.write("other.sam", sample.sam.replace(third, &third.replace("AS:i:", "AS:i:1")));
     folder.refuses("verify out.cram --against other.sam", 1, "record 3: read SIM7");

@@ -57,6 +57,7 @@ fn parts_join_into_the_file_they_came_from() {
     folder.cramkit("cat 1.cram 2.cram -o mixed.cram --write-index");
     assert_says(folder.cramkit("info mixed.cram"), "CRAM 3.1");
     assert!(folder.cramkit("view mixed.cram chr2") == folder.cramkit("view in.cram chr2"));
+    folder.refuses("split in.cram -n 2 -o part", 2, "part.3.cram is left from another split");
     folder.refuses("view in.cram --part 0/3", 2, "I from 1");
     folder.refuses("view in.sam --part 1/3", 1, "only CRAM");
 }
@@ -82,4 +83,18 @@ fn headers_that_do_not_fit_are_refused() {
     folder.cramkit("reheader header.sam in.cram -o out.cram");
     let expected = record_lines(&sample.sam.replace("\tchr2\t", "\t2\t").replace("\tRG:Z:b", "\tRG:Z:longer"));
     assert_same(&record_lines(&folder.cramkit("view out.cram")), &expected, "renamed");
+}
+
+#[test]
+fn m5_and_lossy_notes_are_never_lost() {
+    let folder = Folder::with(&Sample::new(100, 24));
+    folder.cramkit("convert in.sam -o plain.cram");
+    folder.cramkit("convert in.sam -o md5.cram -T ref.fa");
+    folder.cramkit("convert in.sam -o lossy.cram -T ref.fa --bin-qualities");
+    folder.refuses("cat plain.cram md5.cram -o out.cram", 1, "M5 for contig chr1");
+    folder.refuses("cat lossy.cram md5.cram -o out.cram", 1, "cramkit lossy");
+    folder.refuses("cat md5.cram lossy.cram -o out.cram", 1, "cramkit lossy");
+    folder.cramkit("reheader in.sam lossy.cram -o out.cram");
+    assert_says(folder.cramkit("verify out.cram"), "bin-qualities");
+    assert_says(folder.cramkit("view -H out.cram"), "\tM5:");
 }

@@ -97,7 +97,15 @@ fn an_index_is_the_same_however_it_is_made_and_is_refused_when_wrong() {
     folder.refuses("view a.cram 1:5-9", 2, "did you mean chr1?");
 
     folder.cramkit("convert in.sam -T ref.fa -o a.cram");
+    assert!(!folder.path("a.cram.crai").exists(), "the index of a replaced file goes with it");
+    folder.write("a.cram.crai", folder.read("built.crai"));
     folder.refuses("view a.cram chr1", 1, "cramkit index");
+    for start in [5, 7] {
+        folder.write("one.sam", format!("@SQ\tSN:c\tLN:9\nr\t0\tc\t{start}\t0\t1M\t*\t0\t0\tA\tI\n"));
+        folder.cramkit(&format!("convert one.sam -o {start}.cram --no-PG --write-index"));
+    }
+    folder.write("7.cram.crai", folder.read("5.cram.crai"));
+    folder.refuses("view 7.cram c:7-7", 1, "other records");
     folder.write("unsorted.sam", sample.sam.clone() + &record_lines(&sample.sam)[5]);
     folder.refuses("convert unsorted.sam -o u.cram --write-index", 1, "not sorted");
     folder.cramkit("convert unsorted.sam -o u.cram");
@@ -114,6 +122,7 @@ fn names_with_colons_are_told_from_ranges() {
     assert_eq!(parse("HLA:01:02").unwrap(), Region::new("HLA:01:02", ..));
     assert_eq!(parse("HLA:01:02:5-6").unwrap(), Region::new("HLA:01:02", 4..6));
     assert_eq!(parse("{a}:1-2").unwrap(), Region::new("a", ..2));
+    assert_eq!(parse("a:2k-1M").unwrap(), Region::new("a", 1999..1_000_000));
     assert_says(parse("a:1-2").unwrap_err(), "ambiguous");
 }
 

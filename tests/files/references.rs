@@ -69,6 +69,8 @@ fn every_form_of_a_fasta_gives_the_same_file() {
     }
     assert_eq!(folder.names().len(), 14, "nothing is written beside a reference");
     assert_says(Reference::open(folder.write("not.fa", &sample.sam)).unwrap_err(), "not FASTA");
+    assert_says(Reference::open(folder.write("cr.fa", plain.replace('\n', "\r"))).unwrap_err(), "carriage return");
+    assert_says(Reference::open(folder.write("wide.fa", b"\xFF\xFE>\0c\0")).unwrap_err(), "UTF-16");
 }
 
 #[test]
@@ -108,6 +110,15 @@ fn a_contig_that_is_absent_or_of_another_length_is_written_without_reference() {
         assert!(matches!(&warnings[..], [only] if only.contains("chr2") && only.contains(why)), "{warnings:?}");
         assert_same(&lines(&mut open(&cram, Reader::builder().reference(reference))), &record_lines(&sample.sam), why);
     }
+}
+
+#[test]
+fn a_contig_found_by_an_alias_is_used_with_a_warning() {
+    let sam = "@SQ\tSN:1\tLN:4\tAN:chr1\nr\t0\t1\t1\t0\t4M\t*\t0\t0\tACGT\t*\n";
+    let (cram, warnings) =
+        convert_with_warnings(sam, Writer::builder().reference(Reference::from_sequences([("chr1", "ACGT")]))).unwrap();
+    assert!(Info::read(&mut open(&cram, Reader::builder())).unwrap().needs_reference);
+    assert_says(warnings.concat(), "another name");
 }
 
 #[test]

@@ -8,7 +8,7 @@ use cramkit::{Error, Format, Result, Writer, WriterBuilder};
 
 use crate::encoding::Encoding;
 use crate::transfer::Source;
-use crate::{Common, cat, output};
+use crate::{Common, cat};
 
 /// Convert between SAM, BAM and CRAM
 #[derive(Debug, Args)]
@@ -49,11 +49,7 @@ impl Options {
         let mut reader = source.open(source.reading.builder(reference.as_ref(), &threads))?;
         let queries = source.plan(&mut reader, false)?;
         let header = common.stamped(reader.header())?;
-        let file = if format == Format::Sam {
-            output::create(path, source.files())
-        } else {
-            output::create_binary(path, source.files())
-        }?;
+        let file = source.create(path, format, &header)?;
 
         let copies = format == Format::Cram && source.takes_all() && self.encoding == Encoding::default();
         if let Some(version) = reader.version().filter(|_| copies && source.filters.part.is_some()) {

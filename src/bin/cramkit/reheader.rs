@@ -32,8 +32,9 @@ pub struct Options {
 
 impl Options {
     pub fn run(&self, common: &Common) -> Result<()> {
-        let header = common.stamped(input::open(Reader::builder(), &self.header)?.header())?;
         let mut reader = input::open(Reader::builder(), &self.input)?;
+        let header =
+            common.stamped(&input::open(Reader::builder(), &self.header)?.header().inheriting(reader.header())?)?;
         let file = output::create_binary(&self.output, [&self.header, &self.input])?;
         let version = reader.version().unwrap_or(Version::V3_1);
         cat::join(file, &header, version, self.write_index, |joiner| joiner.append_renamed(&mut reader))

@@ -1,10 +1,10 @@
 //! `cramkit split`
 
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
-use cramkit::{Outline, Reader, Result, Version};
+use cramkit::{Error, Outline, Reader, Result, Version};
 
 use crate::{Common, cat, input, output};
 
@@ -34,6 +34,7 @@ impl Options {
         let outline = Outline::read(&mut reader)?;
         let (header, version) = (common.stamped(reader.header())?, reader.version().unwrap_or(Version::V3_1));
         let width = self.parts.to_string().len();
+        self.output.as_deref().map_or(Ok(()), |prefix| self.refuse_older_parts(prefix, width))?;
         for (split, number) in outline.splits(self.parts as usize).into_iter().zip(1..) {
             let Some(prefix) = &self.output else {
                 writeln!(std::io::stdout(), "{number}\t{}\t{}", split.start, split.end)?;
@@ -45,5 +46,25 @@ impl Options {
             cat::join(file, &header, version, self.write_index, |joiner| joiner.append(reader.seek_split(split)?))?;
         }
         Ok(())
+    }
+
+    /// A part of an earlier split that is not replaced would be joined with these by `PREFIX.*.cram`.
+    fn refuse_older_parts(&self, prefix: &Path, width: usize) -> Result<()> {
+        let mut first = prefix.as_os_str().to_owned();
+        first.push(".");
+        let folder =
+            Path::new(&first).parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        let start = format!("{}.", prefix.file_name().unwrap_or_default().display());
+        let is_left_over = |name: &String| {
+            let digits = name.strip_prefix(&start).and_then(|rest| rest.strip_suffix(".cram")).unwrap_or_default();
+            digits.parse().is_ok_and(|number| digits.len() != width || !(1..=self.parts).contains(&number))
+        };
+        let entries = std::fs::read_dir(folder).into_iter().flatten().flatten();
+        match entries.filter_map(|entry| entry.file_name().into_string().ok()).find(is_left_over) {
+            Some(name) => {
+                Err(Error::Options(format!("{name} is left from another split; remove it, or use another prefix")))
+            }
+            None => Ok(()),
+        }
     }
 }

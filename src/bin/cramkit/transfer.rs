@@ -1,14 +1,15 @@
 //! What `convert` and `view` share: opening the input and handing over the chosen records.
 
+use std::collections::BTreeSet;
 use std::fs::File;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
-use cramkit::{Batch, Error, Outline, Reader, ReaderBuilder, Region, Result};
+use cramkit::{Batch, Error, Format, Header, Outline, OutputFile, Reader, ReaderBuilder, Region, Result};
 
 use crate::filters::Filters;
 use crate::input::{self, Reading, When};
-use crate::{progress, say};
+use crate::{output, progress, say};
 
 #[derive(Debug, Args)]
 pub struct Source {
@@ -31,9 +32,22 @@ pub struct Source {
 }
 
 impl Source {
-    /// The files that must not be overwritten.
-    pub fn files(&self) -> impl Iterator<Item = &PathBuf> {
-        [&self.input].into_iter().chain(&self.reading.reference).chain(&self.filters.bed)
+    /// Starts the output, which may be none of the files that are read.
+    pub fn create(&self, path: &Path, format: Format, header: &Header) -> Result<OutputFile> {
+        if format == Format::Cram && matches!(self.md_nm, When::Never) {
+            return Err(Error::Options(
+                "--md-nm never would lose tags with no record of it; use --drop-tags MD,NM".into(),
+            ));
+        }
+        if format == Format::Sam && path.extension().is_some_and(|extension| extension == "gz") {
+            return Err(Error::Options("SAM is written as plain text; pipe it through bgzip, or write BAM".into()));
+        }
+        let urls: BTreeSet<_> =
+            header.contigs().filter_map(|contig| str::from_utf8(contig.field(*b"UR")?).ok()).collect();
+        let references: Vec<PathBuf> = urls.into_iter().map(|url| url.trim_start_matches("file:").into()).collect();
+        let inputs =
+            [&self.input].into_iter().chain(&self.reading.reference).chain(&self.filters.bed).chain(&references);
+        if format == Format::Sam { output::create(path, inputs) } else { output::create_binary(path, inputs) }
     }
 
     /// Whether every record of the file, or of its part, is wanted just as it is stored.
@@ -45,7 +59,13 @@ impl Source {
     /// A reader set to the part, if one is asked for.
     pub fn open(&self, builder: ReaderBuilder) -> Result<Reader<File>> {
         let mut reader = input::open(builder.md_nm(self.md_nm.into()).salvage(self.salvage), &self.input)?;
+        if reader.format() != Format::Cram && !matches!(self.md_nm, When::Original) {
+            return Err(Error::Options(format!("--md-nm is for reading CRAM, and this is {}", reader.format())));
+        }
         if let Some((number, count)) = self.filters.part {
+            if self.input.as_os_str() == "-" || !self.input.is_file() {
+                return Err(Error::Options("--part needs a file, and cannot read a pipe".into()));
+            }
             let split = Outline::read(&mut reader)?.split(number - 1, count);
             reader.seek_split(split)?;
         }
@@ -54,8 +74,13 @@ impl Source {
 
     /// Sets the reader up, and gives the queries to make: one for each region if they come `in_turn`.
     pub fn plan(&self, reader: &mut Reader<File>, in_turn: bool) -> Result<Vec<Option<Vec<Region>>>> {
-        let regions =
-            self.regions.iter().map(|text| Region::parse(text, reader.header())).collect::<Result<Vec<_>>>()?;
+        let parse = |text: &String| match Region::parse(text, reader.header()) {
+            Err(_) if Path::new(text).is_file() => Err(Error::Options(format!(
+                "{text} is a file and not a region; give one input, and the output with -o"
+            ))),
+            parsed => parsed,
+        };
+        let regions = self.regions.iter().map(parse).collect::<Result<Vec<_>>>()?;
         let regions = Some(regions).filter(|regions| !regions.is_empty());
         let bed = self.filters.bed_regions()?.map(|bed| known_regions(bed, reader));
         // A query would leave the part, and an index would hide what salvage can find.

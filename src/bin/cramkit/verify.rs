@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 use cramkit::fastq::{Description, Order, Unpacker};
-use cramkit::{Error, Format, Reader, Result};
+use cramkit::{Error, Format, Header, Reader, Result};
 
 use crate::input::{self, Reading};
 use crate::{Common, pack, progress, say};
@@ -29,6 +29,14 @@ pub struct Options {
 
 impl Options {
     pub fn run(&self, common: &Common) -> Result<()> {
+        let real = |path: &PathBuf| path.canonicalize().ok();
+        if self.against.iter().any(|original| {
+            *original == self.input || (real(original).is_some() && real(original) == real(&self.input))
+        }) {
+            return Err(Error::Options(
+                "a file compared with itself proves nothing; give the original to --against".into(),
+            ));
+        }
         let builder = self.reading.builder(self.reading.open_reference()?.as_ref(), &common.threads()?);
         let mut reader = input::open(builder.clone(), &self.input)?;
         let compares_records = self.against.iter().any(|original| Format::from_path(original).is_some());
@@ -44,7 +52,9 @@ impl Options {
             return Err(Error::Options("only a packed pair of files has two originals".into()));
         }
         let verdict = if let Some(original) = self.against.first() {
-            let records = reader.verify_against(&mut input::open(builder, original)?)?;
+            let mut other = input::open(builder, original)?;
+            let records = reader.verify_against(&mut other)?;
+            other.warnings().iter().for_each(|change| say(format_args!("warning: compared as parsed: {change}")));
             format!("{records} records, each the same as in {}", original.display())
         } else {
             let (bar, mut records) = (progress::bar(&[&self.input], true), 0);
@@ -59,7 +69,12 @@ impl Options {
             }
             match records - reader.records_proven() {
                 _ if reader.format() != Format::Cram => format!("{records} records"),
-                0 => format!("{records} records, all matching the CRC of the originals"),
+                0 => match losses(reader.header()) {
+                    Some(lost) => {
+                        format!("{records} records, all matching their CRC as lossy options left them ({lost})")
+                    }
+                    None => format!("{records} records, all matching the CRC of the originals"),
+                },
                 unproven => format!("{records} records; {unproven} have no CRC of the originals to be checked against"),
             }
         };
@@ -81,4 +96,10 @@ impl Options {
         };
         Ok(writeln!(std::io::stdout(), "{}: OK, {} reads, {verdict}", self.input.display(), summary.reads)?)
     }
+}
+
+fn losses(header: &Header) -> Option<String> {
+    let text = String::from_utf8_lossy(header.text());
+    let notes: Vec<_> = text.lines().filter_map(|line| line.strip_prefix("@CO\tcramkit lossy: ")).collect();
+    (!notes.is_empty()).then(|| notes.join(" "))
 }

@@ -7,7 +7,7 @@ use clap::{ArgAction, Args};
 use cramkit::{Format, Result, Writer, WriterBuilder};
 
 use crate::transfer::Source;
-use crate::{Common, convert, output};
+use crate::{Common, convert};
 
 /// Print records as SAM, as `samtools view` does
 #[derive(Debug, Args)]
@@ -53,11 +53,7 @@ impl Options {
         let mut reader = source.open(source.reading.builder(reference.as_ref(), &threads))?;
         let queries = if self.header_only { Vec::new() } else { source.plan(&mut reader, !self.merge_regions)? };
         let format = self.format.or(Format::from_path(path)).unwrap_or(Format::Sam);
-        let file = if format == Format::Sam {
-            output::create(path, source.files())
-        } else {
-            output::create_binary(path, source.files())
-        }?;
+        let file = source.create(path, format, reader.header())?;
         let builder =
             Writer::builder().format(format).threads(threads).sam_header(self.with_header || self.header_only);
         let mut writer = reference.into_iter().fold(builder, WriterBuilder::reference).build_file(file)?;
@@ -72,7 +68,7 @@ impl Options {
         let (fields, tag) = source.filters.needs();
         let mut reader = source.open(source.reading.builder(None, &common.threads()?).fields(fields).tags(tag))?;
         let queries = source.plan(&mut reader, !self.merge_regions)?;
-        let mut file = output::create(&self.output, source.files())?;
+        let mut file = source.create(&self.output, Format::Sam, reader.header())?;
         let mut count = 0;
         if source.takes_all() {
             count = reader.count()?;
