@@ -19,7 +19,7 @@ const MIN_LEN: usize = 6;
 const SAMPLE_KIB: [usize; 9] = [8, 8, 16, 16, 24, 32, 64, 512, 1 << 19];
 
 /// By level. Beside other codecs gzip gets only blocks that are rich in repeats, on which a longer search pays.
-const GZIP_LEVELS: [u8; 9] = [1, 2, 3, 4, 5, 7, 8, 9, 9];
+const GZIP_LEVELS: [u8; 9] = [1, 3, 5, 6, 7, 7, 8, 9, 9];
 
 /// The least that bzip2 and LZMA keep of their size for each byte, for having more than a sample to learn from.
 const LEARNING: f64 = 0.93;
