@@ -28,7 +28,7 @@ mod backend {
     use std::io::Read;
 
     use xz2::bufread::{XzDecoder, XzEncoder};
-    use xz2::stream::{CONCATENATED, Check, Filters, LzmaOptions, Stream};
+    use xz2::stream::{CONCATENATED, Check, Filters, LzmaOptions, MatchFinder, Mode, Stream};
 
     use super::{Error, Level};
     use crate::codec::read_bounded;
@@ -51,11 +51,26 @@ mod backend {
         if level.get() >= 7 {
             options.nice_len(273);
         }
+        if level.get() < 9 && is_mostly_long_copies(data) {
+            options.mode(Mode::Fast).match_finder(MatchFinder::HashChain4).depth(4);
+        }
         options.dict_size(stored_len(data)?.clamp(MIN_DICTIONARY, largest));
         let stream = Stream::new_stream_encoder(Filters::new().lzma2(&options), Check::Crc32).map_err(|_| FAILED)?;
         let mut out = Vec::new();
         XzEncoder::new_stream(data, stream).read_to_end(&mut out).map_err(|_| FAILED)?;
         Ok(out)
+    }
+
+    /// A large block of long copies, such as duplicated long reads, is the slowest case for the thorough search, which
+    /// has little to add to it.
+    fn is_mostly_long_copies(data: &[u8]) -> bool {
+        const LARGE: usize = 4 << 20;
+        const COPY: usize = 1 << 10;
+        const PROBES: usize = 12;
+        let is_copy =
+            |&at: &usize| memchr::memmem::find(&data[at.saturating_sub(2 * LARGE)..at], &data[at..at + COPY]).is_some();
+        let places = (1..=PROBES).map(|probe| data.len() / (PROBES + 1) * probe);
+        data.len() > LARGE && places.filter(is_copy).count() > PROBES / 2
     }
 
     pub(super) fn decode(src: &[u8], max_len: usize) -> Result<Vec<u8>, Error> {

@@ -63,3 +63,17 @@ fn damage_is_an_error() {
 fn lzma_needs_its_feature() {
     assert_eq!(matches!(lzma::encode(b"A", Level::DEFAULT), Err(Error::Unsupported(_))), !cfg!(feature = "lzma"));
 }
+
+#[cfg(feature = "lzma")]
+#[test]
+fn lzma_finds_the_long_copies_in_a_large_block() {
+    use cramkit::codec::{Level, lzma};
+    let mut state = 1u32;
+    let mut next = || {
+        state = state.wrapping_mul(1_664_525).wrapping_add(1_013_904_223);
+        (state >> 26) as u8
+    };
+    let data = (0..300_000).map(|_| next()).collect::<Vec<_>>().repeat(16);
+    let stream = lzma::encode(&data, Level::new(7).unwrap()).unwrap();
+    assert!(stream.len() < 300_000 && lzma::decode(&stream, data.len()).unwrap() == data);
+}

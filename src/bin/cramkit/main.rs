@@ -26,7 +26,7 @@ use cramkit::{Error, Header, Result, Threads};
 
 /// Write and read CRAM 3.0 and 3.1: standard files, with nothing lost
 #[derive(Debug, Parser)]
-#[command(name = "cramkit", version, propagate_version = false, max_term_width = 110)]
+#[command(name = "cramkit", version, args_override_self = true, max_term_width = 110)]
 #[command(
     after_help = "Example:\n  cramkit convert in.bam -T ref.fa -o out.cram\n\nA file may be - for standard input or output."
 )]
