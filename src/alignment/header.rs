@@ -9,6 +9,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::error::{Error, Result, shown};
 use crate::format::limits::{self, MAX_HEADER_BYTES};
 
+/// What starts the comment that lists what was lost on purpose.
+pub(crate) const LOSSY_COMMENT: &str = "@CO\tcramkit lossy: ";
+
 /// A SAM header. Its text is never reformatted. Clones share it.
 ///
 /// ```
@@ -209,7 +212,7 @@ impl Header {
     /// The comments in which cramkit says how the records are to be understood.
     pub(crate) fn own_comments(&self) -> impl Iterator<Item = &[u8]> {
         lines(self.text())
-            .filter(|line| line.starts_with(b"@CO\tcramkit lossy: ") || line.starts_with(b"@CO\tcramkit reads: "))
+            .filter(|line| line.starts_with(LOSSY_COMMENT.as_bytes()) || line.starts_with(b"@CO\tcramkit reads: "))
     }
 
     pub(crate) fn with_line(&self, line: &[u8]) -> Result<Self> {

@@ -1,7 +1,7 @@
 //! The changes that lose data on purpose: dropping tags and binning qualities.
 
 use super::batch::Batch;
-use super::header::Header;
+use super::header::{Header, LOSSY_COMMENT};
 use super::record::Record;
 use super::tags::Tags;
 use crate::error::{Damage, Result, shown};
@@ -49,7 +49,7 @@ impl Losses {
         ];
         match notes.into_iter().flatten().collect::<Vec<_>>().join(" ") {
             notes if notes.is_empty() => Ok(header.clone()),
-            notes => header.with_line(format!("@CO\tcramkit lossy: {notes}").as_bytes()),
+            notes => header.with_line(format!("{LOSSY_COMMENT}{notes}").as_bytes()),
         }
     }
 

@@ -3,6 +3,7 @@
 use std::io::BufRead;
 use std::ops::{Bound, Range, RangeBounds};
 
+use super::chunks::BYTE_ORDER_MARK;
 use super::header::Header;
 use super::record::Record;
 use crate::error::{Error, Result, shown};
@@ -77,7 +78,7 @@ impl Region {
         let mut regions = Vec::new();
         for (line, number) in input.split(b'\n').zip(1u64..) {
             let line = line?;
-            let line = line.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(&line);
+            let line = line.strip_prefix(BYTE_ORDER_MARK).unwrap_or(&line);
             let mut fields = line.split(u8::is_ascii_whitespace).filter(|field| !field.is_empty());
             let Some(name) = fields.next().filter(|name| !matches!(*name, [b'#', ..] | b"track" | b"browser")) else {
                 continue;

@@ -95,7 +95,7 @@ impl Description {
                 syntax: Syntax::from_word(value("syntax=")?)?,
                 pairing: Pairing::from_word(value("pairing=")?)?,
                 order: Order::from_word(value("order=")?)?,
-                is_lossy: lines().any(|line| line.starts_with(b"@CO\tcramkit lossy: ")),
+                is_lossy: lines().any(|line| line.starts_with(header::LOSSY_COMMENT.as_bytes())),
                 is_empty: value("empty").is_some(),
             })
         };

@@ -7,6 +7,7 @@ use super::columns::QUALITY_OFFSET;
 use super::parse::Lines;
 use super::texts::Texts;
 use super::{Description, Syntax, quantiser};
+use crate::alignment::header::LOSSY_COMMENT;
 use crate::alignment::lossy::ILLUMINA_BINS;
 use crate::error::{Error, Result};
 
@@ -93,7 +94,7 @@ impl Losses {
             (self.offset == OLD_OFFSET).then(|| format!("phred-offset={OLD_OFFSET}")),
         ];
         let notes: Vec<String> = notes.into_iter().flatten().collect();
-        (!notes.is_empty()).then(|| format!("@CO\tcramkit lossy: {}", notes.join(" ")))
+        (!notes.is_empty()).then(|| format!("{LOSSY_COMMENT}{}", notes.join(" ")))
     }
 
     /// Changes `texts`, which follow `first` units, and gives the sum of the qualities' squared errors.

@@ -3,11 +3,9 @@
 use std::ops::Range;
 
 use super::Syntax;
+use crate::alignment::assemble::LONGEST_NAME;
+use crate::alignment::chunks::BYTE_ORDER_MARK;
 use crate::error::{Error, Result, shown};
-
-pub(super) const BYTE_ORDER_MARK: &[u8] = b"\xEF\xBB\xBF";
-/// The longest name that BAM can hold.
-const LONGEST_NAME: usize = 254;
 
 impl Syntax {
     pub(super) fn marker(self) -> u8 {

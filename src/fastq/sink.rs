@@ -3,10 +3,11 @@
 use std::io::{self, BufRead, BufReader, Read, Write};
 use std::ops::Range;
 
-use super::parse::{BYTE_ORDER_MARK, are_mates};
+use super::parse::are_mates;
 use super::texts::{Sums, Texts};
 use super::{Description, Pairing, Summary};
 use crate::alignment::bgzf;
+use crate::alignment::chunks::BYTE_ORDER_MARK;
 use crate::codec::Level;
 use crate::error::{Error, Result};
 

@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 use super::Source;
 use super::sequence::{Layout, Sequence};
 use super::store::{self, BgzfFile, Store};
-use crate::alignment::chunks::{Chunks, GZIP_MAGIC};
+use crate::alignment::chunks::{BYTE_ORDER_MARK, Chunks, GZIP_MAGIC, is_utf16};
 use crate::alignment::input::Input;
 use crate::error::{Error, Result};
 use crate::jobs::Threads;
@@ -154,12 +154,12 @@ impl<'a> Scanner<'a> {
     fn run(path: &Path, copy: Option<&'a mut dyn Write>) -> Result<Self> {
         let mut chunks = Chunks::new(Input::new(File::open(path)?), &Threads::new(1)?)?;
         let mut scanner = Self { copy, ..Self::default() };
-        if chunks.peek(3)?.starts_with(b"\xEF\xBB\xBF") {
-            chunks.consume(3);
-            scanner.offset = 3;
+        if chunks.peek(BYTE_ORDER_MARK.len())?.starts_with(BYTE_ORDER_MARK) {
+            chunks.consume(BYTE_ORDER_MARK.len());
+            scanner.offset = BYTE_ORDER_MARK.len() as u64;
         }
         let start = chunks.peek(LONGEST_NAME_LINE)?;
-        if start.starts_with(b"\xFF\xFE") || start.starts_with(b"\xFE\xFF") {
+        if is_utf16(start) {
             return Err(Error::Reference("the text is UTF-16; save it as ASCII".into()));
         }
         if !start.contains(&b'\n') && start.trim_ascii_end().contains(&b'\r') {

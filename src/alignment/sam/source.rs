@@ -4,13 +4,11 @@ use std::io::Read;
 
 use super::parse::Parser;
 use crate::alignment::batch::{Batch, BatchBuf};
-use crate::alignment::chunks::Chunks;
+use crate::alignment::chunks::{BYTE_ORDER_MARK, Chunks, is_utf16};
 use crate::alignment::header::Header;
 use crate::error::{Error, Result, Warnings};
 use crate::format::limits::{self, MAX_HEADER_BYTES, MAX_RECORD_BYTES};
 use crate::jobs::{Jobs, Threads};
-
-const BYTE_ORDER_MARK: &[u8] = b"\xEF\xBB\xBF";
 
 pub(crate) struct SamSource<R> {
     pub chunks: Chunks<R>,
@@ -32,7 +30,7 @@ struct Parsed {
 impl<R: Read> SamSource<R> {
     pub fn open(mut chunks: Chunks<R>, threads: &Threads, warnings: &Warnings) -> Result<(Self, Header)> {
         let start = chunks.peek(BYTE_ORDER_MARK.len())?;
-        if start.starts_with(b"\xFF\xFE") || start.starts_with(b"\xFE\xFF") {
+        if is_utf16(start) {
             return Err(Error::invalid("line 1: the text is UTF-16; save it as UTF-8 or ASCII"));
         }
         if start.starts_with(BYTE_ORDER_MARK) {
