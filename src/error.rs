@@ -65,15 +65,6 @@ impl From<Error> for io::Error {
     }
 }
 
-impl From<crate::codec::Error> for Error {
-    fn from(error: crate::codec::Error) -> Self {
-        match error {
-            crate::codec::Error::Unsupported(message) => Self::Unsupported(message.into()),
-            other => Self::Invalid(other.to_string()),
-        }
-    }
-}
-
 /// Damage found in a hot loop, where an [`Error`] would be too large to return.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Damage(pub &'static str);

@@ -85,7 +85,7 @@ fn writing() -> Result<()> {
     let pool = Arc::new(rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap());
     let exact = [
         Writer::builder().profile(Profile::Archive).version(Version::V3_0).level(level).gzip_level(level),
-        Writer::builder().encoding_map(map).codec(Column::Tag(*b"XB"), "rans-nx16+o1".parse().unwrap()),
+        Writer::builder().encoding_map(map).codec(Column::Tag(*b"XB"), "rans-nx16+o1".parse()?),
         Writer::builder().encoding_map(EncodingMap::new([Codec::Raw])).threads(pool).verify(true).index(true),
         Writer::builder().records_per_slice(1).bases_per_slice(9).slices_per_container(2).threads(Threads::new(1)?),
         Writer::builder().reference_use(ReferenceUse::Embedded).reference_url(false),

@@ -44,6 +44,15 @@ pub enum Error {
     Unsupported(&'static str),
 }
 
+impl From<Error> for crate::error::Error {
+    fn from(error: Error) -> Self {
+        match error {
+            Error::Unsupported(message) => Self::Unsupported(message.into()),
+            other => Self::Invalid(other.to_string()),
+        }
+    }
+}
+
 /// How hard an encoder searches, from 1 (fastest) to 9 (smallest).
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Level(u8);

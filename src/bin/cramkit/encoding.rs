@@ -3,7 +3,7 @@
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use cramkit::codec::{Codec, Level};
-use cramkit::{Column, Profile, ReferenceUse, Version, WriterBuilder};
+use cramkit::{Column, Error, Profile, ReferenceUse, Version, WriterBuilder};
 
 #[derive(Debug, Default, PartialEq, Args)]
 #[command(next_help_heading = "Encoding")]
@@ -99,9 +99,9 @@ pub fn level(text: &str) -> Result<Level, &'static str> {
     text.parse().ok().and_then(Level::new).ok_or("a level is from 1 to 9")
 }
 
-fn codec(text: &str) -> Result<(Column, Codec), String> {
-    let (column, codec) = text.split_once('=').ok_or("write it like QS=fqzcomp")?;
-    Ok((column.parse().map_err(|error: cramkit::Error| error.to_string())?, codec.parse()?))
+fn codec(text: &str) -> cramkit::Result<(Column, Codec)> {
+    let (column, codec) = text.split_once('=').ok_or_else(|| Error::Options("write it like QS=fqzcomp".into()))?;
+    Ok((column.parse()?, codec.parse()?))
 }
 
 fn tag(text: &str) -> Result<[u8; 2], &'static str> {

@@ -6,6 +6,7 @@ use std::str::FromStr;
 use crate::codec::rans4x8::Order;
 use crate::codec::tokeniser::Entropy;
 use crate::codec::{range, rans_nx16};
+use crate::error::Error;
 
 /// A block codec. Where its mode is `None`, the mode is chosen for each block.
 ///
@@ -23,8 +24,9 @@ use crate::codec::{range, rans_nx16};
 /// use cramkit::codec::Codec;
 /// use cramkit::codec::rans_nx16::Flags;
 ///
-/// assert_eq!("rans-nx16".parse(), Ok(Codec::RansNx16(None)));
+/// assert_eq!("rans-nx16".parse::<Codec>()?, Codec::RansNx16(None));
 /// assert_eq!(Codec::RansNx16(Some(Flags::ORDER_1 | Flags::PACK)).to_string(), "rans-nx16+o1+pack");
+/// # Ok::<(), cramkit::Error>(())
 /// ```
 #[non_exhaustive]
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -114,10 +116,11 @@ impl fmt::Display for Codec {
 }
 
 impl FromStr for Codec {
-    type Err = String;
+    type Err = Error;
 
-    fn from_str(text: &str) -> Result<Self, String> {
-        parse(&text.to_ascii_lowercase()).ok_or_else(|| format!("`{text}` is not a codec; choose from {GRAMMAR}"))
+    fn from_str(text: &str) -> Result<Self, Error> {
+        parse(&text.to_ascii_lowercase())
+            .ok_or_else(|| Error::Options(format!("{text} is not a codec; choose from {GRAMMAR}")))
     }
 }
 
@@ -167,14 +170,14 @@ mod tests {
         for name in NAMES[..8].iter().chain(&modes) {
             assert_eq!(name.parse::<Codec>().unwrap().to_string(), *name);
         }
-        assert_eq!("Tokeniser".parse(), Ok(Codec::Tokeniser(Entropy::Rans)));
-        assert_eq!("range+rle+o1".parse(), Ok(Codec::Range(Some(range::Flags::RLE | range::Flags::ORDER_1))));
+        assert_eq!("Tokeniser".parse().ok(), Some(Codec::Tokeniser(Entropy::Rans)));
+        assert_eq!("range+rle+o1".parse().ok(), Some(Codec::Range(Some(range::Flags::RLE | range::Flags::ORDER_1))));
     }
 
     #[test]
     fn a_wrong_name_gets_the_list() {
         for name in ["", "zstd", "gzip+o1", "range+x32", "rans-nx16+ext", "rans-nx16+", "range+o0+o1"] {
-            assert!(name.parse::<Codec>().unwrap_err().contains("tokeniser[+rans|+range]"), "{name}");
+            assert!(name.parse::<Codec>().unwrap_err().to_string().contains("tokeniser[+rans|+range]"), "{name}");
         }
     }
 }
