@@ -10,7 +10,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let header = Header::parse(format!("@HD\tVN:1.6\tSO:coordinate\n@SQ\tSN:chr1\tLN:{}\n", chr1.len()))?;
 
     let reference = Reference::from_sequences([("chr1", chr1)]);
-    let builder = Writer::builder().reference(reference).reference_use(ReferenceUse::Embedded).index(true);
+    let builder = Writer::builder().reference(reference).reference_use(ReferenceUse::Embedded).write_index(true);
     let mut writer = builder.create(&path)?;
     writer.write_header(&header.with_program("my-aligner", "1.0", "my-aligner reads.fq")?)?;
     for start in 0..20 {

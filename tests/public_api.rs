@@ -86,7 +86,7 @@ fn writing() -> Result<()> {
     let exact = [
         Writer::builder().profile(Profile::Archive).version(Version::V3_0).level(level).gzip_level(level),
         Writer::builder().encoding_map(map).codec(Column::Tag(*b"XB"), "rans-nx16+o1".parse()?),
-        Writer::builder().encoding_map(EncodingMap::new([Codec::Raw])).threads(pool).verify(true).index(true),
+        Writer::builder().encoding_map(EncodingMap::new([Codec::Raw])).threads(pool).verify(true).write_index(true),
         Writer::builder().records_per_slice(1).bases_per_slice(9).slices_per_container(2).threads(Threads::new(1)?),
         Writer::builder().reference_use(ReferenceUse::Embedded).reference_url(false),
         Writer::builder().reference_use(ReferenceUse::None),
@@ -163,7 +163,7 @@ fn files_and_errors() -> Result<()> {
     assert!(file.path() == path && file.temporary_path().is_some());
     std::io::Write::write_all(&mut file, SAM.as_bytes())?;
     file.commit()?;
-    let indexing = Writer::builder().reference(Reference::open(&fasta)?).index(true);
+    let indexing = Writer::builder().reference(Reference::open(&fasta)?).write_index(true);
     for mut writer in [
         Writer::create(&path)?,
         indexing.clone().create(&path)?,
@@ -299,19 +299,18 @@ fn fastq() -> Result<()> {
     let _: (Pairing, Order) = (pairing, order);
     assert_eq!((syntax, is_lossy), (Syntax::Fastq, false));
 
-    let unpacker: Unpacker =
-        Unpacker::new().memory(1 << 26).temporary_folder(folder.path("")).threads(Threads::new(1)?);
+    let unpacker: Unpacker = Unpacker::new().memory(1 << 26).temp_dir(folder.path("")).threads(Threads::new(1)?);
     let (mut texts, mut zipped) = ([Vec::new(), Vec::new()], [Vec::new()]);
     unpacker.unpack(&mut read(&cram)?, &mut texts)?;
     assert_eq!(texts, [FASTQ.as_bytes(), mates.as_bytes()]);
     assert_eq!(unpacker.verify(&mut read(&cram)?)?.reads, 4);
     assert_eq!(unpacker.verify_against(&mut read(&cram)?, &mut [FASTQ.as_bytes(), mates.as_bytes()])?.reads, 4);
-    assert_eq!(unpacker.gzip(Level::DEFAULT).unpack_range(&mut read(&cram)?, 1..2, &mut zipped)?.reads, 2);
+    assert_eq!(unpacker.gzip_level(Level::DEFAULT).unpack_range(&mut read(&cram)?, 1..2, &mut zipped)?.reads, 2);
 
     for qualities in
         [Qualities::Keep, Qualities::Illumina8, Qualities::Discard, Qualities::Model(1.0), "model:2".parse()?]
     {
-        let lossy = Packer::new().ultra(true).reorder(true).memory(1 << 26).temporary_folder(folder.path(""));
+        let lossy = Packer::new().ultra(true).reorder(true).memory(1 << 26).temp_dir(folder.path(""));
         assert_eq!(lossy.qualities(qualities).discard_names(true).pack(FASTQ.as_bytes(), Vec::new())?.reads, 2);
     }
 

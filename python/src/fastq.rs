@@ -53,7 +53,7 @@ pub fn pack(
         packer = names.into_iter().fold(packer, Packer::input_names);
         packer = profile.map(|name| name.parse()).transpose()?.into_iter().fold(packer, Packer::profile);
         packer = memory.into_iter().fold(packer, Packer::memory);
-        packer = temp_dir.into_iter().fold(packer, Packer::temporary_folder);
+        packer = temp_dir.into_iter().fold(packer, Packer::temp_dir);
         packer = command.into_iter().fold(packer, Packer::command_line);
 
         let mut output = target.create(sources().filter_map(Source::name))?;
@@ -77,9 +77,9 @@ pub fn unpack(
 ) -> PyResult<SummaryFields> {
     run(py, || {
         let mut unpacker = Unpacker::new().threads(resources.threads.clone());
-        unpacker = gzip_level.map(parse_level).transpose()?.into_iter().fold(unpacker, Unpacker::gzip);
+        unpacker = gzip_level.map(parse_level).transpose()?.into_iter().fold(unpacker, Unpacker::gzip_level);
         unpacker = memory.into_iter().fold(unpacker, Unpacker::memory);
-        unpacker = temp_dir.into_iter().fold(unpacker, Unpacker::temporary_folder);
+        unpacker = temp_dir.into_iter().fold(unpacker, Unpacker::temp_dir);
 
         let mut reader = source.reader(resources.reader())?;
         let mut outputs = targets.into_iter().map(|target| target.create(source.name())).collect::<Result<Vec<_>>>()?;

@@ -46,7 +46,7 @@ pub fn convert(
         let header = stamped(reader.header(), command)?;
         let mut output = target.create(source.name().into_iter().chain(resources.reference_path()))?;
         let mut index_output = write_index.then(|| output.create_index()).transpose()?;
-        let mut writer = resources.writer(encoding).format(format).index(write_index).build(&mut output)?;
+        let mut writer = resources.writer(encoding).format(format).write_index(write_index).build(&mut output)?;
         let records = transfer(&mut reader, &header, &mut writer)?;
         writer.index().zip(index_output.as_mut()).map(|(index, output)| index.write(output)).transpose()?;
         let warnings = [reader.warnings(), writer.warnings()].concat();

@@ -71,7 +71,7 @@ pub fn encode_part(
     run(py, || {
         let header = resources.reader().build(start)?.header().clone();
         let mut reader = split.split_reader(resources.reader(), header_bytes)?;
-        let builder = resources.writer(encoding).format(Format::Cram).index(must_be_sorted);
+        let builder = resources.writer(encoding).format(Format::Cram).write_index(must_be_sorted);
         let mut writer = builder.build(target.create([])?)?;
         let done = (transfer(&mut reader, &header, &mut writer)?, writer.warnings());
         writer.into_inner().commit().map(|()| done)

@@ -44,7 +44,7 @@ pub struct Packer {
     ultra: bool,
     reorder: bool,
     memory: Option<u64>,
-    temporary_folder: Option<PathBuf>,
+    temp_dir: Option<PathBuf>,
     container_bytes: Option<usize>,
     qualities: Qualities,
     discard_names: bool,
@@ -82,8 +82,8 @@ impl Packer {
     }
 
     /// Where reads that do not fit in memory go, in files that have no name. The default is the system's folder.
-    pub fn temporary_folder(self, folder: impl Into<PathBuf>) -> Self {
-        Self { temporary_folder: Some(folder.into()), ..self }
+    pub fn temp_dir(self, folder: impl Into<PathBuf>) -> Self {
+        Self { temp_dir: Some(folder.into()), ..self }
     }
 
     /// About how much text goes into a container, up to 80 MiB. The default depends on the profile.
@@ -107,8 +107,8 @@ impl Packer {
     }
 
     /// Where the work runs.
-    pub fn threads(self, threads: Threads) -> Self {
-        Self { threads, ..self }
+    pub fn threads(self, threads: impl Into<Threads>) -> Self {
+        Self { threads: threads.into(), ..self }
     }
 
     /// What messages call the inputs.
@@ -182,7 +182,7 @@ impl Packer {
         let mut file = PackedFile { output, writer, held: None, sums: Sums::default(), summary: Summary::default() };
 
         let (sums, squared_error) = if self.ultra {
-            let budget = Budget::new(self.memory, self.container_bytes, self.temporary_folder.clone());
+            let budget = Budget::new(self.memory, self.container_bytes, self.temp_dir.clone());
             ultra::pack(source, losses, &settings, &budget, &self.threads, &mut |encoded| file.add(encoded))?
         } else {
             let weight = self.container_bytes.unwrap_or(match profile {

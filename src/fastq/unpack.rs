@@ -28,7 +28,7 @@ const ALL: Range<u64> = 0..u64::MAX;
 pub struct Unpacker {
     gzip: Option<Level>,
     memory: Option<u64>,
-    temporary_folder: Option<PathBuf>,
+    temp_dir: Option<PathBuf>,
     threads: Threads,
 }
 
@@ -38,8 +38,8 @@ impl Unpacker {
         Self::default()
     }
 
-    /// Writes gzip, in the blocks of BGZF.
-    pub fn gzip(self, level: Level) -> Self {
+    /// Writes gzip at this level, in the blocks of BGZF.
+    pub fn gzip_level(self, level: Level) -> Self {
         Self { gzip: Some(level), ..self }
     }
 
@@ -49,13 +49,13 @@ impl Unpacker {
     }
 
     /// Where reads that do not fit in memory go, in files that have no name. The default is the system's folder.
-    pub fn temporary_folder(self, folder: impl Into<PathBuf>) -> Self {
-        Self { temporary_folder: Some(folder.into()), ..self }
+    pub fn temp_dir(self, folder: impl Into<PathBuf>) -> Self {
+        Self { temp_dir: Some(folder.into()), ..self }
     }
 
     /// Where the work runs.
-    pub fn threads(self, threads: Threads) -> Self {
-        Self { threads, ..self }
+    pub fn threads(self, threads: impl Into<Threads>) -> Self {
+        Self { threads: threads.into(), ..self }
     }
 
     /// Writes all reads. Pairs are interleaved in one output, and parted in two.
@@ -209,7 +209,7 @@ impl Run<'_> {
         let in_text = wanted.start.saturating_sub(text_start)..wanted.end.saturating_sub(text_start);
         if let Some(plan) = marks.plan.filter(|_| marks.head.first == 0) {
             let memory = self.options.memory.unwrap_or(plan.memory);
-            let budget = Budget::new(Some(memory), None, self.options.temporary_folder.clone());
+            let budget = Budget::new(Some(memory), None, self.options.temp_dir.clone());
             self.jobs.set_most(budget.decoding_jobs(Budget::new(Some(plan.memory), None, None).container));
             self.receiver.sorter = Some(Sorter::new(&plan, in_text.clone(), dealer.description, &budget));
         }

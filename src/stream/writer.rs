@@ -187,7 +187,7 @@ impl<W: Write> Writer<W> {
         Ok(())
     }
 
-    /// The index, after [`finish`](Self::finish), if [`WriterBuilder::index`] asked for one.
+    /// The index, after [`finish`](Self::finish), if [`WriterBuilder::write_index`] asked for one.
     pub fn index(&self) -> Option<&Index> {
         self.index.as_ref()
     }

@@ -135,7 +135,7 @@ impl WriterBuilder {
     }
 
     /// Builds a CRAI index, which needs sorted records. A file gets it beside it; see also [`Writer::index`].
-    pub fn index(self, index: bool) -> Self {
+    pub fn write_index(self, index: bool) -> Self {
         Self { index, ..self }
     }
 

@@ -102,7 +102,7 @@ fn compressed_input_and_output_hold_the_same_text() {
     }
 
     let (mut gzipped, mut plain) = (Vec::new(), Vec::new());
-    Unpacker::new().gzip(Level::DEFAULT).unpack(&mut reader(&cram).unwrap(), &mut [&mut gzipped]).unwrap();
+    Unpacker::new().gzip_level(Level::DEFAULT).unpack(&mut reader(&cram).unwrap(), &mut [&mut gzipped]).unwrap();
     flate2::read::MultiGzDecoder::new(&gzipped[..]).read_to_end(&mut plain).unwrap();
     assert_eq!(plain, text);
 }

@@ -89,11 +89,11 @@ fn what_does_not_fit_in_memory_goes_through_a_temporary_folder() {
     let folder = tempfile::tempdir().unwrap();
     let (packer, missing) =
         (ultra().verify(false).profile(Profile::Fast).memory(64 << 20), folder.path().join("missing"));
-    assert_fails(pack(&packer.clone().temporary_folder(&missing), &files), "temporary file in");
-    let cram = pack(&packer.temporary_folder(folder.path()), &files).unwrap();
+    assert_fails(pack(&packer.clone().temp_dir(&missing), &files), "temporary file in");
+    let cram = pack(&packer.temp_dir(folder.path()), &files).unwrap();
 
     let mut texts = [Vec::new(), Vec::new()];
-    let mut unpack = |folder| Unpacker::new().temporary_folder(folder).unpack(&mut reader(&cram)?, &mut texts);
+    let mut unpack = |folder| Unpacker::new().temp_dir(folder).unpack(&mut reader(&cram)?, &mut texts);
     assert_fails(unpack(&*missing), "temporary file in");
     unpack(folder.path()).unwrap();
     assert!(texts == files);

@@ -68,7 +68,7 @@ fn a_read_of_four_million_bases_at_the_end_of_a_two_gigabase_contig_passes() {
     let header = Header::parse("@SQ\tSN:big\tLN:2147483647\n").unwrap();
     let builder = RecordBuf::builder().flags(Flags::empty()).position(0, 2_143_483_647).cigar_text("4000000M");
     let record = builder.sequence(Random(1).bases(4_000_000)).qualities(vec![20; 4_000_000]).build().unwrap();
-    let mut writer = Writer::builder().index(true).build(Vec::new()).unwrap();
+    let mut writer = Writer::builder().write_index(true).build(Vec::new()).unwrap();
     writer.write_header(&header).unwrap();
     writer.write_record(&record).unwrap();
     writer.finish().unwrap();

@@ -42,8 +42,9 @@ impl Options {
             Error::Options(format!("{} does not end in .sam, .bam or .cram; give the format with -O", path.display()))
         })?;
         let threads = common.threads()?;
-        let builder =
-            self.encoding.apply(Writer::builder().format(format).threads(threads.clone()).index(self.write_index));
+        let builder = self
+            .encoding
+            .apply(Writer::builder().format(format).threads(threads.clone()).write_index(self.write_index));
         builder.negotiated_version()?;
         let reference = source.reading.open_reference()?;
         let mut reader = source.open(source.reading.builder(reference.as_ref(), &threads))?;

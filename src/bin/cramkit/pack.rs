@@ -98,7 +98,7 @@ impl Options {
             .discard_names(self.names == Names::Discard);
         packer = self.profile.into_iter().fold(packer, Packer::profile);
         packer = self.memory.or(self.ultra.map(|level| 256 << 20 << level)).into_iter().fold(packer, Packer::memory);
-        packer = self.temp_dir.iter().fold(packer, Packer::temporary_folder);
+        packer = self.temp_dir.iter().fold(packer, Packer::temp_dir);
         packer = common.command_line().into_iter().fold(packer, Packer::command_line);
 
         let (first, second) = (open(&self.input)?, self.mates.as_deref().map(open).transpose()?);

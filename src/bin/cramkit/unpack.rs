@@ -73,9 +73,9 @@ impl Options {
             return Err(Error::Options(format!("both outputs are {}; give it once to interleave", first.display())));
         }
         let gzip = self.gzip_level()?;
-        let mut unpacker = gzip.into_iter().fold(Unpacker::new().threads(common.threads()?), Unpacker::gzip);
+        let mut unpacker = gzip.into_iter().fold(Unpacker::new().threads(common.threads()?), Unpacker::gzip_level);
         unpacker = self.memory.into_iter().fold(unpacker, Unpacker::memory);
-        unpacker = self.temp_dir.iter().fold(unpacker, Unpacker::temporary_folder);
+        unpacker = self.temp_dir.iter().fold(unpacker, Unpacker::temp_dir);
 
         let prints = self.output.iter().any(|path| path.as_os_str() == "-") && std::io::stdout().is_terminal();
         let bar = progress::bar(&[&self.input], !prints);
