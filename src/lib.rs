@@ -62,7 +62,7 @@ pub use stream::reader_builder::ReaderBuilder;
 pub use stream::writer::Writer;
 pub use stream::writer_builder::WriterBuilder;
 pub use tools::info::{Info, StreamInfo};
-pub use tools::joiner::Joiner;
+pub use tools::joiner::{Joiner, JoinerBuilder};
 pub use tools::outline::Outline;
 pub use write::encoding_map::{Column, EncodingMap, Profile};
 pub use write::settings::ReferenceUse;

@@ -139,12 +139,14 @@ fn reading() -> Result<()> {
     assert_eq!(builder.build_split(&cram[..outline.header_range().end as usize], bytes)?.records().count(), 1);
 
     let header = reader.header();
-    for mut joiner in
-        [Joiner::new(Vec::new(), header, Version::V3_1)?, Joiner::indexed(Vec::new(), header, Version::V3_1)?]
-    {
+    for write_index in [false, true] {
+        let builder: JoinerBuilder = Joiner::builder().version(Version::V3_1).write_index(write_index);
+        let mut joiner: Joiner<Vec<u8>> = builder.build(Vec::new(), header)?;
         joiner.append(read(&cram)?.seek_split(split.clone())?)?;
         joiner.append_renamed(&mut read(&cram)?)?;
-        let (joined, _): (Vec<u8>, Option<Index>) = joiner.finish()?;
+        joiner.finish()?;
+        assert_eq!(joiner.index().is_some(), write_index);
+        let joined = joiner.into_inner();
         let Info { version, bytes, records, bases, containers, slices, needs_reference, streams, .. } =
             Info::read(&mut read(&joined)?)?;
         assert_eq!((version, bytes, needs_reference), (Version::V3_1, joined.len() as u64, true));
@@ -177,6 +179,11 @@ fn files_and_errors() -> Result<()> {
         (Reader::open(&path)?.count()?, Some(Reader::builder().open(&path)?.format())),
         (0, Format::from_path(&path))
     );
+
+    let (joined, header) = (folder.path("joined.cram"), Header::default());
+    Joiner::builder().build_file(OutputFile::create(&joined)?, &header)?.finish()?;
+    Joiner::builder().write_index(true).create(&joined, &header)?.finish()?;
+    assert!(Index::find(&joined)?.is_some());
 
     let error: Error = Reader::open(folder.path("missing")).unwrap_err().at("here");
     assert!(matches!(error, Error::Io(_)) && std::io::Error::from(error).to_string().starts_with("here: "));

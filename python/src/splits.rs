@@ -92,13 +92,14 @@ pub fn join(
         || in_python(|py| parts.bind(py).try_iter()?.next().map(|part| part?.extract::<Source>()).transpose());
     run(py, || {
         let start: Reader<_> = resources.reader().build(start)?;
-        let begin = if index_target.is_some() { Joiner::indexed } else { Joiner::new };
-        let mut joiner = begin(target.create([])?, start.header(), start.version().unwrap_or(Version::V3_1))?;
+        let builder = Joiner::builder().version(start.version().unwrap_or(Version::V3_1));
+        let mut joiner = builder.write_index(index_target.is_some()).build(target.create([])?, start.header())?;
         while let Some(part) = next_part()? {
             joiner.append(&mut part.reader(resources.reader())?)?;
         }
-        let (output, index) = joiner.finish()?;
-        output.commit()?;
+        joiner.finish()?;
+        let index = joiner.index().cloned();
+        joiner.into_inner().commit()?;
         let Some((index, target)) = index.zip(index_target) else { return Ok(()) };
         let mut output = target.create([])?;
         index.write(&mut output)?;

@@ -9,8 +9,24 @@ use tempfile::TempPath;
 use crate::error::{Error, Result};
 use crate::format::index::Index;
 
+/// What is done with an output, and its index, once all is written.
+pub(crate) type Commit<W> = fn(&mut W, Option<&Index>) -> Result<()>;
+
 /// A file that is written beside its target and renamed by [`commit`](Self::commit). Dropped before that, it leaves
 /// nothing behind and an older file as it was. Pipes and devices are written directly.
+///
+/// ```
+/// use std::io::Write;
+///
+/// # let folder = tempfile::tempdir()?;
+/// # let path = folder.path().join("out.txt");
+/// let mut file = cramkit::OutputFile::create(&path)?;
+/// file.write_all(b"whole")?;
+/// assert!(!path.exists());
+/// file.commit()?;
+/// assert_eq!(std::fs::read(&path)?, b"whole");
+/// # Ok::<(), cramkit::Error>(())
+/// ```
 #[derive(Debug)]
 pub struct OutputFile {
     file: File,
@@ -65,6 +81,21 @@ impl OutputFile {
         // Not every system can sync a folder, and the file itself is safe by now.
         drop(File::open(folder_of(&target)).and_then(|folder| folder.sync_all()));
         Ok(())
+    }
+
+    pub(crate) fn check_indexable(&self) -> Result<()> {
+        let why = "an index is written beside a file, and the output is a pipe or device; name a file";
+        self.pending.as_ref().map(drop).ok_or_else(|| Error::Options(why.into()))
+    }
+
+    /// Commits the file, and its index beside it.
+    pub(crate) fn commit_with(&mut self, index: Option<&Index>) -> Result<()> {
+        let Some(index) = index else { return self.commit() };
+        let mut index_file = Self::create(Index::path_for(&self.path))?;
+        index.write(&mut index_file)?;
+        self.commit()?;
+        // Other tools distrust an index that is older than its file.
+        index_file.commit()
     }
 }
 

@@ -7,7 +7,7 @@ use std::path::Path;
 use super::Format;
 use super::bam_sink::BamSink;
 use super::cram_sink::CramSink;
-use super::output_file::OutputFile;
+use super::output_file::{Commit, OutputFile};
 use super::sam_sink::SamSink;
 use super::writer_builder::WriterBuilder;
 use crate::alignment::batch::{Batch, BatchBuf};
@@ -22,8 +22,6 @@ use crate::write::context::Context;
 
 /// zlib's default, and so samtools'.
 const BAM_LEVEL: Option<Level> = Level::new(6);
-
-type Commit<W> = fn(&mut W, Option<&Index>) -> Result<()>;
 
 /// Writes CRAM, or BAM or SAM: a header, then records, then [`finish`](Self::finish).
 ///

@@ -8,8 +8,7 @@ use super::output_file::OutputFile;
 use super::writer::Writer;
 use crate::alignment::lossy::Losses;
 use crate::codec::{Codec, Level};
-use crate::error::{Error, Result};
-use crate::format::index::Index;
+use crate::error::Result;
 use crate::format::preamble::Version;
 use crate::jobs::Threads;
 use crate::reference::Reference;
@@ -185,19 +184,10 @@ impl WriterBuilder {
 
     /// As [`create`](Self::create), for a file that has been started already.
     pub fn build_file(mut self, file: OutputFile) -> Result<Writer<OutputFile>> {
-        if self.index && file.temporary_path().is_none() {
-            return Err(Error::Options("an index is written beside a file, and the output is a pipe or device".into()));
+        if self.index {
+            file.check_indexable()?;
         }
         self.format = self.format.or(Format::from_path(file.path()));
-        Writer::new(self, file, commit)
+        Writer::new(self, file, OutputFile::commit_with)
     }
-}
-
-fn commit(file: &mut OutputFile, index: Option<&Index>) -> Result<()> {
-    let Some(index) = index else { return file.commit() };
-    let mut index_file = OutputFile::create(Index::path_for(file.path()))?;
-    index.write(&mut index_file)?;
-    file.commit()?;
-    // Other tools distrust an index that is older than its file.
-    index_file.commit()
 }

@@ -2,76 +2,168 @@
 
 use std::fmt;
 use std::io::{Read, Write};
+use std::path::Path;
 
-use rustc_hash::FxHashMap;
-
-use super::indexing;
-use crate::alignment::header::{self, Header};
-use crate::error::{Error, Result, shown};
+use super::{header_fit, indexing};
+use crate::alignment::header::Header;
+use crate::error::{Error, Result};
 use crate::format::container::Container;
 use crate::format::index::Index;
 use crate::format::preamble::Version;
 use crate::model::coverage::IndexBuilder;
 use crate::read::container::Context;
-use crate::reference::genome::declared_md5;
 use crate::stream::containers::{ContainerWriter, Stored};
+use crate::stream::output_file::{Commit, OutputFile};
 use crate::stream::reader::Reader;
 
+/// Sets up a [`Joiner`].
+#[derive(Debug, Clone, Default)]
+#[must_use]
+pub struct JoinerBuilder {
+    version: Option<Version>,
+    write_index: bool,
+}
+
+impl JoinerBuilder {
+    /// Sets the file's version, which no part's may be later than. The default is 3.1, and 2.x gives 3.0.
+    pub fn version(self, version: Version) -> Self {
+        Self { version: Some(version), ..self }
+    }
+
+    /// Builds a CRAI index, which needs sorted records. A file gets it beside it; see also [`Joiner::index`].
+    pub fn write_index(self, write_index: bool) -> Self {
+        Self { write_index, ..self }
+    }
+
+    /// Writes `header` to any output, which needs no buffer.
+    pub fn build<W: Write>(self, output: W, header: &Header) -> Result<Joiner<W>> {
+        self.start(output, header, |_, _| Ok(()))
+    }
+
+    /// Writes `header` to a file, which appears under `path` only when [`Joiner::finish`] succeeds.
+    pub fn create(self, path: impl AsRef<Path>, header: &Header) -> Result<Joiner<OutputFile>> {
+        self.build_file(OutputFile::create(path)?, header)
+    }
+
+    /// As [`create`](Self::create), for a file that has been started already.
+    pub fn build_file(self, file: OutputFile, header: &Header) -> Result<Joiner<OutputFile>> {
+        if self.write_index {
+            file.check_indexable()?;
+        }
+        self.start(file, header, OutputFile::commit_with)
+    }
+
+    fn start<W: Write>(self, mut output: W, header: &Header, commit: Commit<W>) -> Result<Joiner<W>> {
+        let version = self.version.unwrap_or(Version::V3_1).max(Version::V3_0);
+        Ok(Joiner {
+            writer: ContainerWriter::start(version, header.text(), &mut output)?,
+            output,
+            commit,
+            header: header.clone(),
+            version,
+            records: 0,
+            indexing: self.write_index.then(|| (IndexBuilder::default(), indexing::context(header))),
+            state: State::Open,
+        })
+    }
+}
+
 /// Makes a CRAM file from the containers of others. Checksums are checked, and record counters kept right.
+///
+/// ```
+/// use cramkit::{Header, Joiner, Reader, RecordBuf, Writer};
+///
+/// let mut writer = Writer::builder().build(Vec::new())?;
+/// writer.write_header(&Header::default())?;
+/// writer.write_record(&RecordBuf::builder().sequence("ACGT").build()?)?;
+/// writer.finish()?;
+/// let part = writer.into_inner();
+///
+/// let mut joiner = Joiner::builder().build(Vec::new(), &Header::default())?;
+/// for _ in 0..3 {
+///     joiner.append(&mut Reader::builder().build(&part[..])?)?;
+/// }
+/// joiner.finish()?;
+/// assert_eq!(Reader::builder().build(&joiner.into_inner()[..])?.records().count(), 3);
+/// # Ok::<(), cramkit::Error>(())
+/// ```
 pub struct Joiner<W> {
     output: W,
+    commit: Commit<W>,
     writer: ContainerWriter,
     header: Header,
     version: Version,
     records: u64,
-    index: Option<(IndexBuilder, Context)>,
-    has_failed: bool,
+    indexing: Option<(IndexBuilder, Context)>,
+    state: State,
+}
+
+enum State {
+    Open,
+    Finished(Option<Index>),
+    Failed,
+}
+
+impl Joiner<OutputFile> {
+    /// Starts setting up a joiner, to a file or any other output.
+    pub fn builder() -> JoinerBuilder {
+        JoinerBuilder::default()
+    }
 }
 
 impl<W: Write> Joiner<W> {
-    /// Writes the start of a file. Its version is `version`, or 3.0 in place of an older one.
-    pub fn new(mut output: W, header: &Header, version: Version) -> Result<Self> {
-        let version = version.max(Version::V3_0);
-        let writer = ContainerWriter::start(version, header.text(), &mut output)?;
-        Ok(Self { output, writer, header: header.clone(), version, records: 0, index: None, has_failed: false })
-    }
-
-    /// As [`new`](Self::new), and also builds the index that [`finish`](Self::finish) gives.
-    pub fn indexed(output: W, header: &Header, version: Version) -> Result<Self> {
-        Ok(Self {
-            index: Some((IndexBuilder::default(), indexing::context(header))),
-            ..Self::new(output, header, version)?
-        })
-    }
-
     /// Appends a file that `part` has just opened, or the split that it has been set to. Its contigs and read groups
     /// must be those of this file's header.
     pub fn append<R: Read>(&mut self, part: &mut Reader<R>) -> Result<()> {
-        self.copy(part, check_same)
+        self.copy(part, header_fit::check_same)
     }
 
     /// As [`append`](Self::append), but this file's header may give contigs and read groups other names, and have more.
     pub fn append_renamed<R: Read>(&mut self, part: &mut Reader<R>) -> Result<()> {
-        self.copy(part, check_renamed)
+        self.copy(part, header_fit::check_renamed)
     }
 
-    /// Ends the file, and gives back the output and any index.
-    pub fn finish(mut self) -> Result<(W, Option<Index>)> {
-        if self.has_failed {
-            return Err(Error::Options("joining has already failed".into()));
+    /// Writes the end-of-file marker. A file is then synced and given its name.
+    pub fn finish(&mut self) -> Result<()> {
+        if matches!(self.state, State::Finished(_)) {
+            return Ok(());
         }
+        self.check_open()?;
+        self.state = State::Failed;
         self.writer.finish(&mut self.output)?;
         self.output.flush()?;
-        Ok((self.output, self.index.map(|(builder, _)| builder.finish())))
+        let index = self.indexing.take().map(|(builder, _)| builder.finish());
+        (self.commit)(&mut self.output, index.as_ref())?;
+        self.state = State::Finished(index);
+        Ok(())
+    }
+
+    /// The index, after [`finish`](Self::finish), if [`JoinerBuilder::write_index`] asked for one.
+    pub fn index(&self) -> Option<&Index> {
+        if let State::Finished(index) = &self.state { index.as_ref() } else { None }
+    }
+
+    /// The output.
+    pub fn into_inner(self) -> W {
+        self.output
+    }
+
+    fn check_open(&self) -> Result<()> {
+        match self.state {
+            State::Open => Ok(()),
+            State::Finished(_) => Err(Error::Options("the joiner has already finished".into())),
+            State::Failed => Err(Error::Options("joining has already failed".into())),
+        }
     }
 
     fn copy<R: Read>(&mut self, part: &mut Reader<R>, check: fn(&Header, &Header) -> Result<(), String>) -> Result<()> {
+        self.check_open()?;
         let theirs = part.header().clone();
         let copied = part.with_containers("be copied without re-encoding", |containers| {
             check(&theirs, &self.header).map_err(|why| Error::invalid(format!("its header does not fit: {why}")))?;
             if containers.version > self.version {
                 return Err(Error::Options(format!(
-                    "it is CRAM {}, and the output {}",
+                    "it is CRAM {}, and the output {}; give a part of the later version first",
                     containers.version, self.version
                 )));
             }
@@ -80,7 +172,7 @@ impl<W: Write> Joiner<W> {
             }
             Ok(())
         });
-        copied.inspect_err(|_| self.has_failed = true)
+        copied.inspect_err(|_| self.state = State::Failed)
     }
 
     fn write(&mut self, mut container: Container, stored: &Stored) -> Result<()> {
@@ -93,7 +185,7 @@ impl<W: Write> Joiner<W> {
         }
         let (header, body) = container.to_bytes(stored.header.placement, stored.header.bases)?;
         let addresses = self.writer.write(&header, &body, &mut self.output)?;
-        let Some((builder, context)) = &mut self.index else { return Ok(()) };
+        let Some((builder, context)) = &mut self.indexing else { return Ok(()) };
         let coverage = indexing::coverage(&container, stored.body.len(), context)?;
         coverage.iter().zip(addresses).try_for_each(|(slice, address)| builder.add(slice, address, &self.header))
     }
@@ -102,58 +194,5 @@ impl<W: Write> Joiner<W> {
 impl<W> fmt::Debug for Joiner<W> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Joiner").field("version", &self.version).field("records", &self.records).finish_non_exhaustive()
-    }
-}
-
-/// Records refer to contigs and read groups by number, so each number must still mean the same thing.
-fn check_renamed(old: &Header, new: &Header) -> Result<(), String> {
-    let counts =
-        [("@SQ", old.contigs().len(), new.contigs().len()), ("@RG", old.read_groups().len(), new.read_groups().len())];
-    if let Some((kind, old, new)) = counts.into_iter().find(|(_, old, new)| old > new) {
-        return Err(format!("it has {old} {kind} lines, and the output {new}"));
-    }
-    for (number, (was, is)) in old.contigs().zip(new.contigs()).enumerate() {
-        let has_moved = was.name() != is.name() && new.contig_id(was.name()).is_some_and(|place| place != number);
-        let other_md5 = declared_md5(was).zip(declared_md5(is)).is_some_and(|(was, is)| was != is);
-        if was.length() != is.length() || other_md5 || has_moved {
-            return Err(format!(
-                "contig {} is {} here, and {} in the output",
-                number + 1,
-                shown(was.line()),
-                shown(is.line())
-            ));
-        }
-    }
-    if let Some(line) = old.own_comments().find(|line| new.own_comments().all(|other| other != *line)) {
-        return Err(format!("the output does not have its line {}", shown(line)));
-    }
-    let new_groups: FxHashMap<&[u8], usize> = new.read_groups().zip(0..).collect();
-    match old.read_groups().zip(0..).find(|(id, number)| new_groups.get(id).is_some_and(|place| place != number)) {
-        Some((id, _)) => Err(format!("read group {} is in another place in the output", shown(id))),
-        None => Ok(()),
-    }
-}
-
-fn check_same(part: &Header, whole: &Header) -> Result<(), String> {
-    check_renamed(part, whole)?;
-    if let Some((was, is)) = part.contigs().zip(whole.contigs()).find(|(was, is)| was.name() != is.name()) {
-        return Err(format!("it has contig {} where the output has {}", shown(was.name()), shown(is.name())));
-    }
-    if let Some((was, _)) = part
-        .contigs()
-        .zip(whole.contigs())
-        .find(|(was, is)| declared_md5(*was).is_some() && declared_md5(*is).is_none())
-    {
-        return Err(format!("it has an M5 for contig {}, and the output none", shown(was.name())));
-    }
-    let mut groups = header::lines(whole.text()).filter(|line| line.starts_with(b"@RG\t"));
-    if let Some(line) =
-        header::lines(part.text()).find(|line| line.starts_with(b"@RG\t") && groups.next() != Some(line))
-    {
-        return Err(format!("the output does not have its line {}", shown(line)));
-    }
-    match whole.own_comments().find(|line| part.own_comments().all(|other| other != *line)) {
-        Some(line) => Err(format!("it does not have the output's line {}", shown(line))),
-        None => Ok(()),
     }
 }

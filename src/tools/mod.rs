@@ -1,6 +1,7 @@
 //! Work on whole CRAM files that encodes nothing: describing, indexing, splitting, joining and comparing them.
 
 mod compare;
+mod header_fit;
 mod indexing;
 pub(crate) mod info;
 pub(crate) mod joiner;

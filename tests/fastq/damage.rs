@@ -1,7 +1,7 @@
 //! Bad input is refused with its place, and a changed file unpacks right or not at all.
 
 use cramkit::fastq::{Packer, Unpacker};
-use cramkit::{Format, Joiner, Outline, Version, Writer};
+use cramkit::{Format, Joiner, Outline, Writer};
 
 use crate::support::*;
 
@@ -37,14 +37,15 @@ fn files_of_a_pair_must_match() {
 
 /// A file of the given containers of the given files.
 fn spliced(parts: &[(&[u8], std::ops::Range<usize>)]) -> Vec<u8> {
-    let mut joiner = Joiner::new(Vec::new(), reader(parts[0].0).unwrap().header(), Version::V3_1).unwrap();
+    let mut joiner = Joiner::builder().build(Vec::new(), reader(parts[0].0).unwrap().header()).unwrap();
     for (cram, containers) in parts {
         let splits = Outline::read(&mut reader(cram).unwrap()).unwrap().splits(1000);
         for split in splits.into_iter().filter(|split| !split.is_empty()).take(containers.end).skip(containers.start) {
             joiner.append(reader(cram).unwrap().seek_split(split).unwrap()).unwrap();
         }
     }
-    joiner.finish().unwrap().0
+    joiner.finish().unwrap();
+    joiner.into_inner()
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! Splitting, joining and reheadering without re-encoding.
 
-use cramkit::{Index, Outline, Reader, Region, Writer};
+use cramkit::{Index, Joiner, Outline, Reader, Region, Writer};
 
 use crate::common::*;
 
@@ -97,4 +97,21 @@ fn m5_and_lossy_notes_are_never_lost() {
     folder.cramkit("reheader in.sam lossy.cram -o out.cram");
     assert_says(folder.cramkit("verify out.cram"), "bin-qualities");
     assert_says(folder.cramkit("view -H out.cram"), "\tM5:");
+}
+
+#[test]
+fn a_joiner_takes_nothing_after_its_end_or_a_failure() {
+    let sample = Sample::new(100, 25);
+    let cram = convert(&sample.sam, Writer::builder());
+    let part = || open(&cram, Reader::builder());
+    let start = || Joiner::builder().build(Vec::new(), part().header()).unwrap();
+    let mut finished = start();
+    finished.finish().unwrap();
+    assert_says(finished.append(&mut part()).unwrap_err(), "already finished");
+
+    let mut failed = start();
+    assert_says(failed.append(&mut open(&cram[..cram.len() - 50], Reader::builder())).unwrap_err(), "container");
+    assert_says(failed.append(&mut part()).unwrap_err(), "already failed");
+    assert_says(failed.finish().unwrap_err(), "already failed");
+    assert_says(try_records(failed.into_inner(), Reader::builder()).unwrap_err(), "truncated");
 }

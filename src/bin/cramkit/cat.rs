@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use cramkit::{Error, Header, Index, Joiner, OutputFile, Reader, Result, Version};
+use cramkit::{Reader, Result};
 
 use crate::{Common, input, output};
 
@@ -32,28 +32,9 @@ impl Options {
             version = version.max(open(path)?.version());
         }
         let file = output::create_binary(&self.output, &self.inputs)?;
-        join(file, &common.stamped(first.header())?, version.unwrap_or(Version::V3_1), self.write_index, |joiner| {
-            joiner.append(&mut first)?;
-            others.iter().try_for_each(|path| joiner.append(&mut open(path)?))
-        })
+        let mut joiner = output::join(file, &common.stamped(first.header())?, version, self.write_index)?;
+        joiner.append(&mut first)?;
+        others.iter().try_for_each(|path| joiner.append(&mut open(path)?))?;
+        joiner.finish()
     }
-}
-
-/// Writes the containers that `append` gives as one file, and its index if asked.
-pub fn join(
-    file: OutputFile,
-    header: &Header,
-    version: Version,
-    write_index: bool,
-    append: impl FnOnce(&mut Joiner<OutputFile>) -> Result<()>,
-) -> Result<()> {
-    if write_index && file.temporary_path().is_none() {
-        return Err(Error::Options("an index is written beside a file; name one with -o".into()));
-    }
-    let mut joiner =
-        if write_index { Joiner::indexed(file, header, version) } else { Joiner::new(file, header, version) }?;
-    append(&mut joiner)?;
-    let (mut file, index) = joiner.finish()?;
-    file.commit()?;
-    index.map_or(Ok(()), |index| output::write_index(&index, &Index::path_for(file.path()), []))
 }

@@ -8,7 +8,7 @@ use cramkit::{Error, Format, Result, Writer, WriterBuilder};
 
 use crate::encoding::Encoding;
 use crate::transfer::Source;
-use crate::{Common, cat};
+use crate::{Common, output};
 
 /// Convert between SAM, BAM and CRAM
 #[derive(Debug, Args)]
@@ -53,8 +53,10 @@ impl Options {
         let file = source.create(path, format, &header)?;
 
         let copies = format == Format::Cram && source.takes_all() && self.encoding == Encoding::default();
-        if let Some(version) = reader.version().filter(|_| copies && source.filters.part.is_some()) {
-            return cat::join(file, &header, version, self.write_index, |joiner| joiner.append(&mut reader));
+        if copies && source.filters.part.is_some() {
+            let mut joiner = output::join(file, &header, reader.version(), self.write_index)?;
+            joiner.append(&mut reader)?;
+            return joiner.finish();
         }
         let mut writer = reference.into_iter().fold(builder, WriterBuilder::reference).build_file(file)?;
         writer.write_header(&header)?;

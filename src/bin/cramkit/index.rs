@@ -25,6 +25,9 @@ impl Options {
             return Err(Error::Options("name the index of standard input with -o".into()));
         }
         let index = Index::build(&mut input::open(Reader::builder().threads(common.threads()?), &self.input)?)?;
-        output::write_index(&index, &self.output.clone().unwrap_or_else(|| Index::path_for(&self.input)), [&self.input])
+        let path = self.output.clone().unwrap_or_else(|| Index::path_for(&self.input));
+        let mut file = output::create_binary(&path, [&self.input])?;
+        index.write(&mut file)?;
+        file.commit()
     }
 }

@@ -4,7 +4,7 @@ use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 
-use cramkit::{Error, Index, OutputFile, Result};
+use cramkit::{Error, Header, Joiner, JoinerBuilder, OutputFile, Result, Version};
 
 static UNFINISHED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
 
@@ -24,10 +24,17 @@ pub fn create_binary<'a>(path: &Path, inputs: impl IntoIterator<Item = &'a PathB
     create(path, inputs)
 }
 
-pub fn write_index<'a>(index: &Index, path: &Path, inputs: impl IntoIterator<Item = &'a PathBuf>) -> Result<()> {
-    let mut file = create_binary(path, inputs)?;
-    index.write(&mut file)?;
-    file.commit()
+/// Starts a file of containers that are copied from CRAM of this `version`.
+pub fn join(
+    file: OutputFile,
+    header: &Header,
+    version: Option<Version>,
+    write_index: bool,
+) -> Result<Joiner<OutputFile>> {
+    version
+        .into_iter()
+        .fold(Joiner::builder().write_index(write_index), JoinerBuilder::version)
+        .build_file(file, header)
 }
 
 #[cfg(unix)]

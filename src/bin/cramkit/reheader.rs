@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use cramkit::{Reader, Result, Version};
+use cramkit::{Reader, Result};
 
-use crate::{Common, cat, input, output};
+use crate::{Common, input, output};
 
 /// Give a CRAM file another header, without re-encoding
 ///
@@ -36,7 +36,8 @@ impl Options {
         let header =
             common.stamped(&input::open(Reader::builder(), &self.header)?.header().inheriting(reader.header())?)?;
         let file = output::create_binary(&self.output, [&self.header, &self.input])?;
-        let version = reader.version().unwrap_or(Version::V3_1);
-        cat::join(file, &header, version, self.write_index, |joiner| joiner.append_renamed(&mut reader))
+        let mut joiner = output::join(file, &header, reader.version(), self.write_index)?;
+        joiner.append_renamed(&mut reader)?;
+        joiner.finish()
     }
 }

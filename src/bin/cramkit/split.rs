@@ -4,9 +4,9 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use cramkit::{Error, Outline, Reader, Result, Version};
+use cramkit::{Error, Outline, Reader, Result};
 
-use crate::{Common, cat, input, output};
+use crate::{Common, input, output};
 
 /// Cut a CRAM file into parts that hold each record once, without re-encoding
 #[derive(Debug, Args)]
@@ -32,7 +32,7 @@ impl Options {
     pub fn run(&self, common: &Common) -> Result<()> {
         let mut reader = input::open(Reader::builder(), &self.input)?;
         let outline = Outline::read(&mut reader)?;
-        let (header, version) = (common.stamped(reader.header())?, reader.version().unwrap_or(Version::V3_1));
+        let (header, version) = (common.stamped(reader.header())?, reader.version());
         let width = self.parts.to_string().len();
         self.output.as_deref().map_or(Ok(()), |prefix| self.refuse_older_parts(prefix, width))?;
         for (split, number) in outline.splits(self.parts as usize).into_iter().zip(1..) {
@@ -43,7 +43,9 @@ impl Options {
             let mut path = prefix.clone().into_os_string();
             path.push(format!(".{number:0width$}.cram"));
             let file = output::create(path.as_ref(), [&self.input])?;
-            cat::join(file, &header, version, self.write_index, |joiner| joiner.append(reader.seek_split(split)?))?;
+            let mut joiner = output::join(file, &header, version, self.write_index)?;
+            joiner.append(reader.seek_split(split)?)?;
+            joiner.finish()?;
         }
         Ok(())
     }
