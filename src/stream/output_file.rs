@@ -33,6 +33,7 @@ pub struct OutputFile {
     path: PathBuf,
     /// The temporary name, and the one that the path leads to.
     pending: Option<(TempPath, PathBuf)>,
+    has_failed: bool,
 }
 
 impl OutputFile {
@@ -40,7 +41,7 @@ impl OutputFile {
     pub fn create(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         let (file, pending) = open(path).map_err(|error| Error::in_file(error, path))?;
-        Ok(Self { file, path: path.into(), pending })
+        Ok(Self { file, path: path.into(), pending, has_failed: false })
     }
 
     /// As [`create`](Self::create), but refuses a `path` that is one of `inputs` under any name.
@@ -68,7 +69,12 @@ impl OutputFile {
     }
 
     /// Syncs the file to disk and gives it its name. The `.crai` of a file that it replaces is removed.
+    ///
+    /// It fails if an earlier write or commit did, even one whose error was not seen, as when a `BufWriter` is dropped.
     pub fn commit(&mut self) -> Result<()> {
+        if self.has_failed {
+            return Err(Error::in_file(io::Error::other("writing it has already failed"), &self.path));
+        }
         let Some((temporary, target)) = self.pending.take() else { return Ok(()) };
         let renamed = self.file.sync_all().and_then(|()| {
             // It would answer queries about the new file with the places of the old one's records.
@@ -77,6 +83,7 @@ impl OutputFile {
             }
             temporary.persist(&target).map_err(|failed| failed.error)
         });
+        self.has_failed = renamed.is_err();
         renamed.map_err(|error| Error::in_file(error, &self.path))?;
         // Not every system can sync a folder, and the file itself is safe by now.
         drop(File::open(folder_of(&target)).and_then(|folder| folder.sync_all()));
@@ -106,7 +113,10 @@ impl Write for OutputFile {
 
     fn write_vectored(&mut self, parts: &[io::IoSlice]) -> io::Result<usize> {
         let name = if self.path.as_os_str() == "-" { Path::new("standard output") } else { &self.path };
-        self.file.write_vectored(parts).map_err(|error| Error::in_file(error, name).into())
+        self.file.write_vectored(parts).map_err(|error| {
+            self.has_failed |= !matches!(error.kind(), io::ErrorKind::Interrupted | io::ErrorKind::WouldBlock);
+            Error::in_file(error, name).into()
+        })
     }
 
     fn flush(&mut self) -> io::Result<()> {

@@ -3,7 +3,7 @@
 use std::io::{Read, Write};
 use std::process::Stdio;
 
-use cramkit::{Format, Reader, Writer};
+use cramkit::{Format, OutputFile, Reader, Writer};
 
 use crate::common::*;
 
@@ -45,6 +45,22 @@ fn a_writer_refuses_calls_out_of_order_and_after_a_failure() {
         writer.write_header(&Default::default()).unwrap();
         assert_says(writer.write_record(&record).and_then(|()| writer.finish()).unwrap_err(), "not in the header");
         assert_says(writer.finish().unwrap_err(), "already failed");
+    }
+}
+
+#[test]
+fn a_file_that_has_failed_is_never_committed() {
+    let folder = Folder::new();
+    let mut file = OutputFile::create(folder.path("out")).unwrap();
+    std::fs::create_dir(folder.path("out")).unwrap();
+    assert!(file.commit().is_err());
+    assert_says(file.commit().unwrap_err(), "already failed");
+
+    #[cfg(target_os = "linux")]
+    {
+        let mut full = OutputFile::create("/dev/full").unwrap();
+        std::io::BufWriter::new(&mut full).write_all(b"lost when the buffer is dropped").unwrap();
+        assert_says(full.commit().unwrap_err(), "already failed");
     }
 }
 
