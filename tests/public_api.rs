@@ -104,7 +104,9 @@ fn writing() -> Result<()> {
         .keep_tags([*b"RG"])
         .drop_names(true)
         .bin_qualities(true);
-    assert_eq!(read(&write(lossy)?)?.count()?, 3);
+    let lossy = write(lossy)?;
+    assert_eq!(read(&lossy)?.verify()?, 3);
+    assert!(read(&lossy)?.header().losses().eq([b"drop-tags=XB keep-tags=RG drop-names bin-qualities=illumina8"]));
     assert_eq!((Threads::new(3)?.count(), Profile::default().to_string()), (3, "normal".into()));
     Ok(())
 }

@@ -59,7 +59,7 @@ pub fn convert(
 
 /// Gives the number of records, and how many of them matched the CRC of their originals.
 #[pyfunction]
-pub fn verify(py: Python, source: Source, mut against: Vec<Source>, resources: &Resources) -> PyResult<(u64, u64)> {
+pub fn verify(py: Python, source: Source, against: Vec<Source>, resources: &Resources) -> PyResult<(u64, u64)> {
     let mut warnings = Vec::new();
     let counts = run(py, || {
         let mut reader = source.reader(resources.reader())?;
@@ -72,19 +72,12 @@ pub fn verify(py: Python, source: Source, mut against: Vec<Source>, resources: &
             }
             reader = source.reader(resources.reader())?;
         }
-        let mut records = 0;
-        if let Some(original) = against.pop() {
-            if !against.is_empty() {
-                return Err(Error::Options("only a packed pair of files has two originals".into()));
-            }
-            records = reader.verify_against(&mut original.reader(resources.reader())?)?;
-        } else {
-            while let Some(batch) = reader.read_batch()? {
-                records += batch.len() as u64;
-                let mut tags = batch.iter().flat_map(|record| record.tags());
-                tags.try_for_each(|tag| tag.map(drop)).map_err(|error| source.named(error))?;
-            }
-        }
+        let records = match &against[..] {
+            [] => reader.verify()?,
+            [original] => reader.verify_against(&mut original.reader(resources.reader())?)?,
+            _ => return Err(Error::Options("only a packed pair of files has two originals".into())),
+        };
+        warnings.extend(reader.warnings());
         Ok((records, reader.records_proven()))
     })?;
     warn(py, warnings).map(|()| counts)

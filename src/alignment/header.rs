@@ -11,6 +11,8 @@ use crate::format::limits::{self, MAX_HEADER_BYTES};
 
 /// What starts the comment that lists what was lost on purpose.
 pub(crate) const LOSSY_COMMENT: &str = "@CO\tcramkit lossy: ";
+/// What starts the comment that says how FASTQ or FASTA was packed.
+pub(crate) const PACKED_COMMENT: &str = "@CO\tcramkit reads: ";
 
 /// A SAM header. Its text is never reformatted. Clones share it.
 ///
@@ -209,10 +211,21 @@ impl Header {
         lost.try_fold(header, |header, line| header.with_line(line))
     }
 
+    /// What cramkit's lossy options have taken from the records, as in `drop-tags=OQ drop-names`: one note for each
+    /// time that they were used.
+    pub fn losses(&self) -> impl Iterator<Item = &[u8]> {
+        lines(self.text()).filter_map(|line| line.strip_prefix(LOSSY_COMMENT.as_bytes()))
+    }
+
+    /// How the records were packed from FASTQ or FASTA, if they were.
+    pub(crate) fn packing(&self) -> Option<&[u8]> {
+        lines(self.text()).find_map(|line| line.strip_prefix(PACKED_COMMENT.as_bytes()))
+    }
+
     /// The comments in which cramkit says how the records are to be understood.
     pub(crate) fn own_comments(&self) -> impl Iterator<Item = &[u8]> {
         lines(self.text())
-            .filter(|line| line.starts_with(LOSSY_COMMENT.as_bytes()) || line.starts_with(b"@CO\tcramkit reads: "))
+            .filter(|line| line.starts_with(LOSSY_COMMENT.as_bytes()) || line.starts_with(PACKED_COMMENT.as_bytes()))
     }
 
     pub(crate) fn with_line(&self, line: &[u8]) -> Result<Self> {

@@ -2,10 +2,9 @@
 
 use std::fmt;
 
-use crate::alignment::header::{self, Header};
+use crate::alignment::header::{Header, PACKED_COMMENT};
 use crate::error::{Error, Result, shown};
 
-const PREFIX: &str = "@CO\tcramkit reads: ";
 const VERSION: &str = "1";
 
 macro_rules! words {
@@ -86,8 +85,7 @@ pub struct Description {
 impl Description {
     /// What `header` says, or `None` if its file was not packed.
     pub fn of(header: &Header) -> Result<Option<Self>> {
-        let lines = || header::lines(header.text());
-        let Some(line) = lines().find_map(|line| line.strip_prefix(PREFIX.as_bytes())) else { return Ok(None) };
+        let Some(line) = header.packing() else { return Ok(None) };
         let value = |key: &str| line.split(|&byte| byte == b' ').find_map(|field| field.strip_prefix(key.as_bytes()));
         let parse = || {
             value("version=").filter(|&version| version == VERSION.as_bytes())?;
@@ -95,7 +93,7 @@ impl Description {
                 syntax: Syntax::from_word(value("syntax=")?)?,
                 pairing: Pairing::from_word(value("pairing=")?)?,
                 order: Order::from_word(value("order=")?)?,
-                is_lossy: lines().any(|line| line.starts_with(header::LOSSY_COMMENT.as_bytes())),
+                is_lossy: header.losses().next().is_some(),
                 is_empty: value("empty").is_some(),
             })
         };
@@ -106,7 +104,7 @@ impl Description {
     pub(super) fn line(&self) -> String {
         let Self { syntax, pairing, order, .. } = self;
         let empty = if self.is_empty { " empty" } else { "" };
-        format!("{PREFIX}version={VERSION} syntax={syntax} pairing={pairing} order={order}{empty}")
+        format!("{PACKED_COMMENT}version={VERSION} syntax={syntax} pairing={pairing} order={order}{empty}")
     }
 
     /// The records in a unit: a read or a pair, which is what has a number.

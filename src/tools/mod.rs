@@ -1,8 +1,8 @@
-//! Work on whole CRAM files that encodes nothing: describing, indexing, splitting, joining and comparing them.
+//! Work on whole CRAM files that encodes nothing: describing, indexing, splitting, joining and verifying them.
 
-mod compare;
 mod header_fit;
 mod indexing;
 pub(crate) mod info;
 pub(crate) mod joiner;
 pub(crate) mod outline;
+mod verify;

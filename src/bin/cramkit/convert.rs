@@ -3,12 +3,11 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use clap::builder::{PossibleValuesParser, TypedValueParser};
 use cramkit::{Error, Format, Result, Writer, WriterBuilder};
 
 use crate::encoding::Encoding;
 use crate::transfer::Source;
-use crate::{Common, output};
+use crate::{Common, output, values};
 
 /// Convert between SAM, BAM and CRAM
 #[derive(Debug, Args)]
@@ -20,7 +19,7 @@ pub struct Options {
     #[arg(short, long, value_name = "OUT")]
     output: PathBuf,
     /// Its format, where ubam is uncompressed BAM [default: by its extension]
-    #[arg(short = 'O', long = "output-fmt", value_name = "FORMAT", ignore_case = true, value_parser = format())]
+    #[arg(short = 'O', long = "output-fmt", value_name = "FORMAT", ignore_case = true, value_parser = values::format())]
     format: Option<Format>,
     /// Also write OUT.crai; the records must be sorted
     #[arg(long)]
@@ -29,10 +28,6 @@ pub struct Options {
     source: Source,
     #[command(flatten)]
     encoding: Encoding,
-}
-
-pub fn format() -> impl TypedValueParser<Value = Format> {
-    PossibleValuesParser::new(["sam", "bam", "ubam", "cram"]).try_map(|text| text.parse::<Format>())
 }
 
 impl Options {

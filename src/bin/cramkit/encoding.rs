@@ -5,20 +5,22 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use cramkit::codec::{Codec, Level};
 use cramkit::{Column, Error, Profile, ReferenceUse, Version, WriterBuilder};
 
+use crate::values;
+
 #[derive(Debug, Default, PartialEq, Args)]
 #[command(next_help_heading = "Encoding")]
 pub struct Encoding {
     /// The trade between speed and size [default: normal]
-    #[arg(long, value_parser = profile())]
+    #[arg(long, value_parser = values::profile())]
     profile: Option<Profile>,
     /// The version to write [default: 3.1, or 3.0 if no codec needs more]
     #[arg(long, value_name = "VERSION", value_parser = PossibleValuesParser::new(["3.0", "3.1"]).try_map(|text| text.parse::<Version>()))]
     cram_version: Option<Version>,
     /// How hard the profile's codecs work, from 1 to 9
-    #[arg(long, value_name = "N", value_parser = level)]
+    #[arg(long, value_name = "N", value_parser = values::level)]
     level: Option<Level>,
     /// The level of gzip alone, from 1 to 9
-    #[arg(long, value_name = "N", value_parser = level)]
+    #[arg(long, value_name = "N", value_parser = values::level)]
     gzip_level: Option<Level>,
     /// The codec of one series or tag, as in QS=fqzcomp or tag:OQ=rans-nx16+o1; may be repeated
     #[arg(long, value_name = "SERIES=CODEC", value_parser = codec)]
@@ -89,14 +91,6 @@ impl Encoding {
         builder = self.keep_tags.iter().cloned().fold(builder, WriterBuilder::keep_tags);
         self.codec.iter().fold(builder, |builder, &(column, codec)| builder.codec(column, codec))
     }
-}
-
-pub fn profile() -> impl TypedValueParser<Value = Profile> {
-    PossibleValuesParser::new(["fast", "normal", "small", "archive"]).try_map(|text| text.parse::<Profile>())
-}
-
-pub fn level(text: &str) -> Result<Level, &'static str> {
-    text.parse().ok().and_then(Level::new).ok_or("a level is from 1 to 9")
 }
 
 fn codec(text: &str) -> cramkit::Result<(Column, Codec)> {

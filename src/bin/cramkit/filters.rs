@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use clap::Args;
 use cramkit::{Batch, Fields, Flags, Record, Region, Result, Value};
 
-use crate::input::in_file;
+use crate::paths::in_file;
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Choosing records")]

@@ -6,6 +6,9 @@ use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum};
 use cramkit::{Error, MdNm, Reader, ReaderBuilder, Reference, Result, Threads};
+use indicatif::{ProgressBar, ProgressBarIter};
+
+use crate::paths::in_file;
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Reading")]
@@ -53,8 +56,17 @@ pub fn open(builder: ReaderBuilder, path: &Path) -> Result<Reader<File>> {
     if path.as_os_str() == "-" { builder.name("-").build(standard_input()?) } else { builder.open(path) }
 }
 
+/// A reader from start to end, which moves `bar` as it goes.
+pub fn open_with_bar(builder: ReaderBuilder, path: &Path, bar: &ProgressBar) -> Result<Reader<ProgressBarIter<File>>> {
+    builder.name(path).build(bar.wrap_read(open_bytes(path)?))
+}
+
+pub fn open_bytes(path: &Path) -> Result<File> {
+    if path.as_os_str() == "-" { standard_input() } else { File::open(path).map_err(|error| in_file(error, path)) }
+}
+
 /// As a file, which can seek if it is redirected from one.
-pub fn standard_input() -> Result<File> {
+fn standard_input() -> Result<File> {
     if io::stdin().is_terminal() {
         return Err(Error::Options("standard input is a terminal; name a file, or pipe one in".into()));
     }
@@ -62,8 +74,4 @@ pub fn standard_input() -> Result<File> {
     return Ok(std::os::fd::AsFd::as_fd(&io::stdin()).try_clone_to_owned()?.into());
     #[cfg(windows)]
     return Ok(std::os::windows::io::AsHandle::as_handle(&io::stdin()).try_clone_to_owned()?.into());
-}
-
-pub fn in_file(error: impl Into<Error>, path: &Path) -> Error {
-    error.into().at(path.display())
 }

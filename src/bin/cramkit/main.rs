@@ -10,11 +10,13 @@ mod input;
 mod manual;
 mod output;
 mod pack;
+mod paths;
 mod progress;
 mod reheader;
 mod split;
 mod transfer;
 mod unpack;
+mod values;
 mod verify;
 mod view;
 
@@ -89,6 +91,10 @@ impl Common {
 /// Prints to standard error, which may be closed.
 fn say(message: impl std::fmt::Display) {
     let _ = writeln!(std::io::stderr(), "cramkit: {message}");
+}
+
+fn warn(warnings: impl IntoIterator<Item = String>) {
+    warnings.into_iter().for_each(|warning| say(format_args!("warning: {warning}")));
 }
 
 fn main() -> ExitCode {

@@ -7,7 +7,7 @@ use clap::{Args, CommandFactory};
 use cramkit::Result;
 
 use crate::Cli;
-use crate::input::in_file;
+use crate::paths::in_file;
 
 /// Print a shell's completion script
 #[derive(Debug, Args)]

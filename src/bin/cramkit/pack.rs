@@ -1,13 +1,12 @@
 //! `cramkit pack`
 
-use std::fs::File;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
 use cramkit::fastq::{Packer, Qualities};
 use cramkit::{Error, Profile, Result};
 
-use crate::{Common, encoding, input, output, progress, say};
+use crate::{Common, input, output, paths, progress, say, values};
 
 /// Archive FASTQ or FASTA as standard CRAM, byte for byte
 #[derive(Debug, Args)]
@@ -25,7 +24,7 @@ pub struct Options {
     #[arg(short, long, value_name = "OUT")]
     output: PathBuf,
     /// The trade between speed and size [default: normal, or archive with --ultra]
-    #[arg(long, value_parser = encoding::profile())]
+    #[arg(long, value_parser = values::profile())]
     profile: Option<Profile>,
     /// Unpack each container and compare it with its text before it is written
     #[arg(long)]
@@ -36,7 +35,7 @@ pub struct Options {
     #[arg(value_parser = clap::value_parser!(u8).range(1..=5), help_heading = ULTRA)]
     ultra: Option<u8>,
     /// The bound on memory, in place of the level's, as in 500M or 16G
-    #[arg(long, value_name = "SIZE", value_parser = size, requires = "ultra", help_heading = ULTRA)]
+    #[arg(long, value_name = "SIZE", value_parser = values::size, requires = "ultra", help_heading = ULTRA)]
     memory: Option<u64>,
     /// Where reads go that do not fit in memory; it needs up to twice their plain size [default: $TMPDIR]
     #[arg(long, value_name = "FOLDER", requires = "ultra", help_heading = ULTRA)]
@@ -63,25 +62,9 @@ enum Names {
     Discard,
 }
 
-pub fn size(text: &str) -> Result<u64, &'static str> {
-    let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
-    let unit = unit.to_ascii_uppercase();
-    let power = ["", "K", "M", "G", "T"].iter().position(|&known| known == unit.trim_end_matches(['I', 'B']));
-    let bytes = number.trim().parse::<f64>().ok().zip(power).map(|(number, power)| number * 1024f64.powi(power as i32));
-    bytes.map(|bytes| bytes as u64).ok_or("write it like 500M or 16G")
-}
-
-pub fn open(path: &Path) -> Result<File> {
-    if path.as_os_str() == "-" {
-        input::standard_input()
-    } else {
-        File::open(path).map_err(|error| input::in_file(error, path))
-    }
-}
-
 impl Options {
     pub fn run(&self, common: &Common) -> Result<()> {
-        if self.mates.as_ref() == Some(&self.input) {
+        if self.mates.as_ref().is_some_and(|mates| paths::are_same(mates, &self.input)) {
             return Err(Error::Options(format!(
                 "both inputs are {}; give interleaved reads once",
                 self.input.display()
@@ -101,7 +84,8 @@ impl Options {
         packer = self.temp_dir.iter().fold(packer, Packer::temp_dir);
         packer = common.command_line().into_iter().fold(packer, Packer::command_line);
 
-        let (first, second) = (open(&self.input)?, self.mates.as_deref().map(open).transpose()?);
+        let (first, second) =
+            (input::open_bytes(&self.input)?, self.mates.as_deref().map(input::open_bytes).transpose()?);
         let mut file = output::create_binary(&self.output, inputs())?;
         let bar = progress::bar(&inputs().map(PathBuf::as_path).collect::<Vec<_>>(), true);
         let summary = match second {

@@ -9,7 +9,7 @@ use cramkit::{Batch, Error, Format, Header, Outline, OutputFile, Reader, ReaderB
 
 use crate::filters::Filters;
 use crate::input::{self, Reading, When};
-use crate::{output, progress, say};
+use crate::{output, paths, progress, say, warn};
 
 #[derive(Debug, Args)]
 pub struct Source {
@@ -119,11 +119,11 @@ impl Source {
 
     /// Prints the warnings, and fails if anything was passed over.
     pub fn report(&self, reader: &Reader<File>, more_warnings: Vec<String>) -> Result<()> {
-        reader.warnings().iter().chain(&more_warnings).for_each(|warning| say(format_args!("warning: {warning}")));
+        warn(reader.warnings().into_iter().chain(more_warnings));
         reader.damage().iter().for_each(|damage| say(format_args!("damaged: {damage}")));
         match reader.damage().len() {
             0 => Ok(()),
-            count => Err(input::in_file(
+            count => Err(paths::in_file(
                 Error::Invalid(format!("damage in {count} places; every intact container was read")),
                 &self.input,
             )),
@@ -140,7 +140,7 @@ fn known_regions(bed: Vec<Region>, reader: &Reader<File>) -> Vec<Region> {
     }
     if let Some(name) = unknown.first().and_then(Region::contig) {
         let (count, name) = (unknown.len(), String::from_utf8_lossy(name));
-        say(format_args!("warning: {count} BED regions are on contigs that the header lacks, such as {name}"));
+        warn([format!("{count} BED regions are on contigs that the header lacks, such as {name}")]);
     }
     known
 }

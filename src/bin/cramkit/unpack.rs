@@ -9,7 +9,7 @@ use cramkit::codec::Level;
 use cramkit::fastq::Unpacker;
 use cramkit::{Error, OutputFile, Reader, Result};
 
-use crate::{Common, encoding, output, pack, progress};
+use crate::{Common, input, output, paths, progress, values};
 
 /// Give back the FASTQ or FASTA of a packed file, checked against its checksum
 #[derive(Debug, Args)]
@@ -27,10 +27,10 @@ pub struct Options {
     #[arg(long, value_name = "A:B", value_parser = range)]
     range: Option<Range<u64>>,
     /// Write gzip at this level, from 1 to 9, whatever the outputs are called [default for .gz: 5]
-    #[arg(long, value_name = "N", value_parser = encoding::level)]
+    #[arg(long, value_name = "N", value_parser = values::level)]
     gzip_level: Option<Level>,
     /// The bound on memory for an --ultra file, as in 500M [default: the one it was packed with]
-    #[arg(long, value_name = "SIZE", value_parser = pack::size)]
+    #[arg(long, value_name = "SIZE", value_parser = values::size)]
     memory: Option<u64>,
     /// Where the reads of an --ultra file go if they do not fit in memory [default: $TMPDIR]
     #[arg(long, value_name = "FOLDER")]
@@ -67,7 +67,7 @@ impl Options {
 
     pub fn run(&self, common: &Common) -> Result<()> {
         if let [first, second] = &self.output[..]
-            && resolved(first) == resolved(second)
+            && paths::are_same(first, second)
             && !first.starts_with("/dev/null")
         {
             return Err(Error::Options(format!("both outputs are {}; give it once to interleave", first.display())));
@@ -79,8 +79,7 @@ impl Options {
 
         let prints = self.output.iter().any(|path| path.as_os_str() == "-") && std::io::stdout().is_terminal();
         let bar = progress::bar(&[&self.input], !prints);
-        let builder = Reader::builder().name(self.input.display().to_string());
-        let mut reader = builder.build(bar.wrap_read(pack::open(&self.input)?))?;
+        let mut reader = input::open_with_bar(Reader::builder(), &self.input, &bar)?;
         let create = if gzip.is_some() { output::create_binary } else { output::create };
         let mut files = self.output.iter().map(|path| create(path, [&self.input])).collect::<Result<Vec<_>>>()?;
         match self.range.clone() {
@@ -89,10 +88,4 @@ impl Options {
         }?;
         files.iter_mut().try_for_each(OutputFile::commit)
     }
-}
-
-/// One name for a file that need not exist yet.
-fn resolved(path: &Path) -> PathBuf {
-    let in_folder = || Some(std::path::absolute(path).ok()?.parent()?.canonicalize().ok()?.join(path.file_name()?));
-    path.canonicalize().ok().or_else(in_folder).unwrap_or_else(|| path.into())
 }

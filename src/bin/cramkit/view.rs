@@ -7,7 +7,7 @@ use clap::{ArgAction, Args};
 use cramkit::{Format, Result, Writer, WriterBuilder};
 
 use crate::transfer::Source;
-use crate::{Common, convert};
+use crate::{Common, values};
 
 /// Print records as SAM, as `samtools view` does
 #[derive(Debug, Args)]
@@ -34,7 +34,7 @@ pub struct Options {
     #[arg(short, long, value_name = "OUT", default_value = "-")]
     output: PathBuf,
     /// Its format; `cramkit convert` has the options for CRAM [default: by its extension, else sam]
-    #[arg(short = 'O', long = "output-fmt", value_name = "FORMAT", ignore_case = true, value_parser = convert::format())]
+    #[arg(short = 'O', long = "output-fmt", value_name = "FORMAT", ignore_case = true, value_parser = values::format())]
     format: Option<Format>,
     /// Print help
     #[arg(long, action = ArgAction::Help)]

@@ -1,13 +1,27 @@
-//! Proves that a copy holds all that its original does.
+//! Proves that a file is sound, and that a copy holds all that its original does.
 
 use std::io::Read;
 
 use crate::alignment::difference;
 use crate::alignment::header::{self, Header};
+use crate::alignment::record::Record;
 use crate::error::{Error, Result, shown};
 use crate::stream::reader::Reader;
 
 impl<R: Read> Reader<R> {
+    /// Decodes the remaining records, down to each tag, and says how many they are. [`Reader::records_proven`] then
+    /// says how many matched the CRC of their originals.
+    pub fn verify(&mut self) -> Result<u64> {
+        let mut count = 0;
+        while let Some(batch) = self.read_batch()? {
+            count += batch.len() as u64;
+            let check =
+                |record: Record| record.tags().try_for_each(|tag| tag.map(drop)).map_err(|why| record.blame(why));
+            batch.iter().try_for_each(check).map_err(|error| self.named(error))?;
+        }
+        Ok(count)
+    }
+
     /// Reads this file and `original` to their ends, and says how many records they have. The first record that is
     /// not the same byte for byte is an error, as is a header line that is lost or changed. A corrected `bin`, M5 and
     /// UR added to `@SQ`, and added `@PG` lines are no difference.

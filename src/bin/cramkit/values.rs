@@ -1,0 +1,25 @@
+//! Parsers of the values that the options of several subcommands take.
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use cramkit::codec::Level;
+use cramkit::{Format, Profile};
+
+pub fn format() -> impl TypedValueParser<Value = Format> {
+    PossibleValuesParser::new(["sam", "bam", "ubam", "cram"]).try_map(|text| text.parse::<Format>())
+}
+
+pub fn profile() -> impl TypedValueParser<Value = Profile> {
+    PossibleValuesParser::new(["fast", "normal", "small", "archive"]).try_map(|text| text.parse::<Profile>())
+}
+
+pub fn level(text: &str) -> Result<Level, &'static str> {
+    text.parse().ok().and_then(Level::new).ok_or("a level is from 1 to 9")
+}
+
+pub fn size(text: &str) -> Result<u64, &'static str> {
+    let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
+    let unit = unit.to_ascii_uppercase();
+    let power = ["", "K", "M", "G", "T"].iter().position(|&known| known == unit.trim_end_matches(['I', 'B']));
+    let bytes = number.trim().parse::<f64>().ok().zip(power).map(|(number, power)| number * 1024f64.powi(power as i32));
+    bytes.map(|bytes| bytes as u64).ok_or("write it like 500M or 16G")
+}
