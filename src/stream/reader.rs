@@ -49,7 +49,7 @@ pub struct Reader<R> {
     index_is_checked: bool,
     has_begun: bool,
     has_failed: bool,
-    warnings: Warnings,
+    pub(crate) warnings: Warnings,
 }
 
 enum Source<R> {
@@ -213,7 +213,8 @@ impl<R: Read> Reader<R> {
         Ok(self)
     }
 
-    /// What parsing SAM has changed so far, such as lower-case bases: one message for each kind of change.
+    /// What the caller should know so far, such as that lower-case bases in SAM became upper case: one message of each
+    /// kind.
     pub fn warnings(&self) -> Vec<String> {
         self.warnings.messages()
     }

@@ -134,6 +134,11 @@ impl<W: Write> Writer<W> {
         self.state = State::Failed;
         let (options, output) = (&self.options, &mut self.output);
         let header = options.losses.noted_in(header, options.choices.drop_names)?;
+        if header.packing().is_some() && options.format != Some(Format::Sam) {
+            self.warnings.add("packed", || {
+                "these reads were packed, and a converted copy cannot be unpacked; keep the original, or unpack it and pack it again".into()
+            });
+        }
         let bam_level = options.choices.gzip_level.or(options.choices.level).or(BAM_LEVEL);
         self.state = State::Open(match options.format.unwrap_or(Format::Cram) {
             Format::Sam => {

@@ -27,6 +27,11 @@ impl<R: Read> Reader<R> {
     /// UR added to `@SQ`, and added `@PG` lines are no difference.
     pub fn verify_against<O: Read>(&mut self, original: &mut Reader<O>) -> Result<u64> {
         let header = original.header().clone();
+        if header.packing().is_some() {
+            self.warnings.add("packed", || {
+                "the original was packed, and this compares records alone; verify the copy by itself to see if it still unpacks".into()
+            });
+        }
         let headers = compare_headers(&header, self.header());
         let mut count = 0u64;
         loop {

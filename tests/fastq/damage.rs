@@ -79,7 +79,12 @@ fn a_converted_file_says_so() {
         writer.write_header(reader.header()).unwrap();
         writer.write_batch(&reader.read_batch().unwrap().unwrap()).unwrap();
         writer.finish().unwrap();
+        assert!(writer.warnings().iter().any(|warning| warning.contains("cannot be unpacked")));
         assert_fails(unpack(&converted, 1), "it was converted after it was packed");
+
+        let mut copy = self::reader(&converted).unwrap();
+        copy.verify_against(&mut self::reader(&cram).unwrap()).unwrap();
+        assert!(copy.warnings()[0].contains("records alone"));
     }
 }
 
