@@ -85,6 +85,6 @@ def _is_gzip(target: Target) -> bool:
     if not isinstance(target, str | os.PathLike) or hasattr(target, "closed"):
         return False
     extension = os.path.splitext(target)[1]
-    if extension in (".bz2", ".xz", ".zst", ".cram", ".bam"):
+    if extension in (".bz2", ".xz", ".zst", ".cram", ".bam", ".ubam", ".sam"):
         raise OptionsError(f"{target}: the output is FASTQ or FASTA, plain or as .gz")
     return extension in (".gz", ".bgz")

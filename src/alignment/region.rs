@@ -1,6 +1,6 @@
 //! Stretches of the reference: parsed from text and BED, and matched against records.
 
-use std::io::BufRead;
+use std::io::{BufRead, BufReader};
 use std::ops::{Bound, Range, RangeBounds};
 
 use super::chunks::BYTE_ORDER_MARK;
@@ -73,8 +73,15 @@ impl Region {
         Ok(Self::new(name, range))
     }
 
-    /// The regions of a BED file.
-    pub fn read_bed(input: impl BufRead) -> Result<Vec<Self>> {
+    /// The regions of a BED file, plain or gzipped.
+    pub fn read_bed(mut input: impl BufRead) -> Result<Vec<Self>> {
+        match input.fill_buf()? {
+            [0x1F, ..] => Self::read_plain_bed(BufReader::new(flate2::bufread::MultiGzDecoder::new(input))),
+            _ => Self::read_plain_bed(input),
+        }
+    }
+
+    fn read_plain_bed(input: impl BufRead) -> Result<Vec<Self>> {
         let mut regions = Vec::new();
         for (line, number) in input.split(b'\n').zip(1u64..) {
             let line = line?;

@@ -88,7 +88,14 @@ impl Unpacker {
                 ["the original", "the first original", "the second original"][index.min(1) + usize::from(is_pair)];
             comparisons.push(Comparison::new(source::decompressed(original).map_err(|error| error.at(name))?, name));
         }
-        let summary = Self { gzip: None, ..self.clone() }.unpack(reader, &mut comparisons)?;
+        let lacks_mates = describe(reader)?.files() > comparisons.len();
+        let summary =
+            Self { gzip: None, ..self.clone() }.unpack(reader, &mut comparisons).map_err(|error| match error {
+                Error::Io(error) if lacks_mates && error.kind() == io::ErrorKind::InvalidData => {
+                    Error::invalid(format!("{error}; it was packed from two files, so give both originals"))
+                }
+                other => other,
+            })?;
         comparisons.into_iter().try_for_each(Comparison::finish).map_err(|error| reader.named(error))?;
         Ok(summary)
     }

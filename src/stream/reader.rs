@@ -263,7 +263,10 @@ impl<R: Read> Reader<R> {
         let result = match &mut self.source {
             Source::Cram(cram) if is_whole => work(&mut cram.containers),
             Source::Cram(_) => Err(Error::Options(format!("it cannot {purpose} once it has been read or queried"))),
-            _ => Err(Error::Unsupported(format!("only CRAM can {purpose}, and this is {}", self.format))),
+            _ => Err(Error::Unsupported(format!(
+                "only CRAM can {purpose}, and this is {}; convert it first",
+                self.format
+            ))),
         };
         result.map_err(|error| self.named(error))
     }

@@ -8,6 +8,7 @@ mod damage;
 mod limits;
 mod lossless;
 mod lossy;
+mod mistakes;
 mod outputs;
 mod parts;
 mod profiles;

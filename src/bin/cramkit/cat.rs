@@ -31,7 +31,7 @@ impl Options {
         for path in others.iter().filter(|path| path.is_file()) {
             version = version.max(open(path)?.version());
         }
-        let file = output::create_binary(&self.output, &self.inputs)?;
+        let file = output::create_cram(&self.output, &self.inputs)?;
         let mut joiner = output::join(file, &common.stamped(first.header())?, version, self.write_index)?;
         joiner.append(&mut first)?;
         others.iter().try_for_each(|path| joiner.append(&mut open(path)?))?;

@@ -7,7 +7,7 @@ use cramkit::{Error, Format, Result, Writer, WriterBuilder};
 
 use crate::encoding::Encoding;
 use crate::transfer::Source;
-use crate::{Common, output, values};
+use crate::{Common, output, values, warn};
 
 /// Convert between SAM, BAM and CRAM
 #[derive(Debug, Args)]
@@ -33,9 +33,16 @@ pub struct Options {
 impl Options {
     pub fn run(&self, common: &Common) -> Result<()> {
         let Self { source, output: path, .. } = self;
-        let format = self.format.or(Format::from_path(path)).ok_or_else(|| {
-            Error::Options(format!("{} does not end in .sam, .bam or .cram; give the format with -O", path.display()))
+        let format = output::format(self.format, path)?.ok_or_else(|| {
+            let name = if path.as_os_str() == "-" { "standard output".as_ref() } else { path.as_path() };
+            Error::Options(format!(
+                "{} has no extension that says its format; give -O sam, bam or cram",
+                name.display()
+            ))
         })?;
+        if format != Format::Cram && self.encoding.shapes_cram() {
+            warn([format!("the output is {format}, so the options that shape CRAM are ignored")]);
+        }
         let threads = common.threads()?;
         let builder = self
             .encoding

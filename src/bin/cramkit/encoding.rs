@@ -67,6 +67,13 @@ pub struct Encoding {
 const LOSSY: &str = "Lossy (recorded in the header)";
 
 impl Encoding {
+    /// Whether an option is given that means nothing to SAM and BAM.
+    pub fn shapes_cram(&self) -> bool {
+        let has_sizes = self.records_per_slice.or(self.bases_per_slice).or(self.slices_per_container).is_some();
+        let has_codecs = self.profile.is_some() || self.cram_version.is_some() || !self.codec.is_empty();
+        has_sizes || has_codecs || self.embed_reference || self.no_reference || self.no_restore
+    }
+
     pub fn apply(&self, builder: WriterBuilder) -> WriterBuilder {
         let reference_use = match (self.embed_reference, self.no_reference) {
             (true, _) => ReferenceUse::Embedded,

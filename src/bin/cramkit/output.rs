@@ -4,9 +4,21 @@ use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 
-use cramkit::{Error, Header, Joiner, JoinerBuilder, OutputFile, Result, Version};
+use cramkit::{Error, Format, Header, Joiner, JoinerBuilder, OutputFile, Result, Version};
+
+use crate::paths;
 
 static UNFINISHED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
+
+/// The format that `-O` or the name asks for.
+pub fn format(asked: Option<Format>, path: &Path) -> Result<Option<Format>> {
+    if asked.is_none() {
+        let why =
+            "the output is SAM, BAM or CRAM; for reads, use `cramkit unpack` on a packed file, or `samtools fastq`";
+        paths::refuse_output_named(path, &[paths::READS], why)?;
+    }
+    Ok(asked.or(Format::from_path(path)))
+}
 
 pub fn create<'a>(path: &Path, inputs: impl IntoIterator<Item = &'a PathBuf>) -> Result<OutputFile> {
     watch_signals();
@@ -22,6 +34,13 @@ pub fn create_binary<'a>(path: &Path, inputs: impl IntoIterator<Item = &'a PathB
         return Err(Error::Options("the output is not text and would go to a terminal; name a file with -o".into()));
     }
     create(path, inputs)
+}
+
+/// As [`create_binary`], for a subcommand that writes nothing but CRAM.
+pub fn create_cram<'a>(path: &Path, inputs: impl IntoIterator<Item = &'a PathBuf>) -> Result<OutputFile> {
+    let others = [paths::ALIGNMENTS, paths::READS, paths::GZIP, paths::OTHER_COMPRESSORS];
+    paths::refuse_output_named(path, &others, "the output is CRAM; give -o a name that ends in .cram")?;
+    create_binary(path, inputs)
 }
 
 /// Starts a file of containers that are copied from CRAM of this `version`.

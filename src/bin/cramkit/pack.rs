@@ -38,7 +38,7 @@ pub struct Options {
     #[arg(long, value_name = "SIZE", value_parser = values::size, requires = "ultra", help_heading = ULTRA)]
     memory: Option<u64>,
     /// Where reads go that do not fit in memory; it needs up to twice their plain size [default: $TMPDIR]
-    #[arg(long, value_name = "FOLDER", requires = "ultra", help_heading = ULTRA)]
+    #[arg(long, value_name = "FOLDER", value_parser = values::folder(), requires = "ultra", help_heading = ULTRA)]
     temp_dir: Option<PathBuf>,
 
     /// Give up the order of the reads, keeping mates together; needs --ultra
@@ -70,6 +70,11 @@ impl Options {
                 self.input.display()
             )));
         }
+        if let Some(level) =
+            self.mates.as_ref().filter(|path| !path.exists()).and_then(|path| path.to_str()?.parse::<u8>().ok())
+        {
+            return Err(Error::Options(format!("there is no file {level}; a level is written like --ultra={level}")));
+        }
         let inputs = || std::iter::once(&self.input).chain(&self.mates);
         let mut packer = Packer::new()
             .threads(common.threads()?)
@@ -86,7 +91,7 @@ impl Options {
 
         let (first, second) =
             (input::open_bytes(&self.input)?, self.mates.as_deref().map(input::open_bytes).transpose()?);
-        let mut file = output::create_binary(&self.output, inputs())?;
+        let mut file = output::create_cram(&self.output, inputs())?;
         let bar = progress::bar(&inputs().map(PathBuf::as_path).collect::<Vec<_>>(), true);
         let summary = match second {
             Some(second) => packer.pack_pair(bar.wrap_read(first), bar.wrap_read(second), &mut file),

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use cramkit::Error;
+use cramkit::{Error, Result};
 
 pub fn in_file(error: impl Into<Error>, path: &Path) -> Error {
     error.into().at(path.display())
@@ -17,4 +17,19 @@ pub fn are_same(first: &Path, second: &Path) -> bool {
 fn resolved(path: &Path) -> PathBuf {
     let in_folder = || Some(std::path::absolute(path).ok()?.parent()?.canonicalize().ok()?.join(path.file_name()?));
     path.canonicalize().ok().or_else(in_folder).unwrap_or_else(|| path.into())
+}
+
+pub const ALIGNMENTS: &[&str] = &["sam", "bam", "ubam"];
+pub const CRAM: &[&str] = &["cram"];
+pub const READS: &[&str] = &["fq", "fastq", "fa", "fasta", "fna"];
+pub const GZIP: &[&str] = &["gz", "bgz"];
+pub const OTHER_COMPRESSORS: &[&str] = &["bz2", "xz", "zst"];
+
+pub fn ends_in(path: &Path, extensions: &[&str]) -> bool {
+    path.extension().is_some_and(|found| extensions.iter().any(|extension| found.eq_ignore_ascii_case(extension)))
+}
+
+/// An output named as another kind of file misleads its readers, and may be an input that was put after `-o`.
+pub fn refuse_output_named(path: &Path, kinds: &[&[&str]], why: &str) -> Result<()> {
+    if ends_in(path, &kinds.concat()) { Err(in_file(Error::Options(why.into()), path)) } else { Ok(()) }
 }

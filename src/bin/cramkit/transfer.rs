@@ -39,8 +39,9 @@ impl Source {
                 "--md-nm never would lose tags with no record of it; use --drop-tags MD,NM".into(),
             ));
         }
-        if format == Format::Sam && path.extension().is_some_and(|extension| extension == "gz") {
-            return Err(Error::Options("SAM is written as plain text; pipe it through bgzip, or write BAM".into()));
+        if format == Format::Sam {
+            let why = "SAM is written as plain text; pipe it through bgzip, or write BAM";
+            paths::refuse_output_named(path, &[paths::GZIP, paths::OTHER_COMPRESSORS], why)?;
         }
         let urls: BTreeSet<_> =
             header.contigs().filter_map(|contig| str::from_utf8(contig.field(*b"UR")?).ok()).collect();
@@ -76,7 +77,7 @@ impl Source {
     pub fn plan(&self, reader: &mut Reader<File>, in_turn: bool) -> Result<Vec<Option<Vec<Region>>>> {
         let parse = |text: &String| match Region::parse(text, reader.header()) {
             Err(_) if Path::new(text).is_file() => Err(Error::Options(format!(
-                "{text} is a file and not a region; give one input, and the output with -o"
+                "{text} is a file and not a region; give one input, the output with -o and the reference with -T"
             ))),
             parsed => parsed,
         };

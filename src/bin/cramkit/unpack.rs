@@ -33,7 +33,7 @@ pub struct Options {
     #[arg(long, value_name = "SIZE", value_parser = values::size)]
     memory: Option<u64>,
     /// Where the reads of an --ultra file go if they do not fit in memory [default: $TMPDIR]
-    #[arg(long, value_name = "FOLDER")]
+    #[arg(long, value_name = "FOLDER", value_parser = values::folder())]
     temp_dir: Option<PathBuf>,
 }
 
@@ -47,13 +47,13 @@ fn range(text: &str) -> Result<Range<u64>, &'static str> {
 }
 
 fn is_gzip(path: &Path) -> Result<bool> {
-    match path.extension().and_then(|extension| extension.to_str()) {
-        Some("gz" | "bgz") => Ok(true),
-        Some("bz2" | "xz" | "zst" | "cram" | "bam") => {
-            Err(Error::Options(format!("{}: the output is FASTQ or FASTA, plain or as .gz", path.display())))
-        }
-        _ => Ok(false),
-    }
+    let others = [paths::ALIGNMENTS, paths::CRAM, paths::OTHER_COMPRESSORS];
+    paths::refuse_output_named(
+        path,
+        &others,
+        "the output is FASTQ or FASTA, plain or as .gz; name it like reads.fq.gz",
+    )?;
+    Ok(paths::ends_in(path, paths::GZIP))
 }
 
 impl Options {

@@ -1,6 +1,8 @@
 //! Parsers of the values that the options of several subcommands take.
 
-use clap::builder::{PossibleValuesParser, TypedValueParser};
+use std::path::PathBuf;
+
+use clap::builder::{PathBufValueParser, PossibleValuesParser, TypedValueParser};
 use cramkit::codec::Level;
 use cramkit::{Format, Profile};
 
@@ -22,4 +24,9 @@ pub fn size(text: &str) -> Result<u64, &'static str> {
     let power = ["", "K", "M", "G", "T"].iter().position(|&known| known == unit.trim_end_matches(['I', 'B']));
     let bytes = number.trim().parse::<f64>().ok().zip(power).map(|(number, power)| number * 1024f64.powi(power as i32));
     bytes.map(|bytes| bytes as u64).ok_or("write it like 500M or 16G")
+}
+
+/// Checked at once, since a folder for temporary files may be first used hours into a run.
+pub fn folder() -> impl TypedValueParser<Value = PathBuf> {
+    PathBufValueParser::new().try_map(|path| if path.is_dir() { Ok(path) } else { Err("name a folder that exists") })
 }

@@ -7,7 +7,7 @@ use clap::{ArgAction, Args};
 use cramkit::{Format, Result, Writer, WriterBuilder};
 
 use crate::transfer::Source;
-use crate::{Common, values};
+use crate::{Common, output, values};
 
 /// Print records as SAM, as `samtools view` does
 #[derive(Debug, Args)]
@@ -52,7 +52,7 @@ impl Options {
         let (threads, reference) = (common.threads()?, source.reading.open_reference()?);
         let mut reader = source.open(source.reading.builder(reference.as_ref(), &threads))?;
         let queries = if self.header_only { Vec::new() } else { source.plan(&mut reader, !self.merge_regions)? };
-        let format = self.format.or(Format::from_path(path)).unwrap_or(Format::Sam);
+        let format = output::format(self.format, path)?.unwrap_or(Format::Sam);
         let file = source.create(path, format, reader.header())?;
         let builder =
             Writer::builder().format(format).threads(threads).sam_header(self.with_header || self.header_only);
