@@ -281,6 +281,7 @@ fn command_line() {
         let printed = folder.cramkit(args);
         assert!(printed.contains(expected) && printed.is_empty() == expected.is_empty(), "{args}: {printed}");
     }
+    assert!(String::from_utf8_lossy(&folder.read("pages/cramkit-convert.1")).contains(".SH EXAMPLES"));
     let help = folder.cramkit("--help");
     let listed = help.lines().skip_while(|line| *line != "Commands:").skip(1).take_while(|line| !line.is_empty());
     for command in

@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::path::PathBuf;
 
-use clap::{Args, CommandFactory};
+use clap::{Args, Command, CommandFactory};
 use cramkit::Result;
 
 use crate::Cli;
@@ -36,10 +36,25 @@ pub struct Man {
 
 impl Man {
     pub fn run(&self) -> Result<()> {
+        let mut command = Cli::command().disable_help_subcommand(true);
+        command.build();
         let Some(folder) = &self.output else {
-            return Ok(clap_mangen::Man::new(Cli::command()).render(&mut std::io::stdout())?);
+            return Ok(std::io::stdout().write_all(page(&command)?.1.as_bytes())?);
         };
-        let written = std::fs::create_dir_all(folder).and_then(|()| clap_mangen::generate_to(Cli::command(), folder));
-        written.map_err(|error| in_file(error, folder))
+        std::fs::create_dir_all(folder).map_err(|error| in_file(error, folder))?;
+        std::iter::once(&command).chain(command.get_subcommands()).try_for_each(|command| {
+            let (name, text) = page(command)?;
+            let path = folder.join(name);
+            std::fs::write(&path, text).map_err(|error| in_file(error, &path))
+        })
     }
+}
+
+/// The name of a man page's file, and its text.
+fn page(command: &Command) -> Result<(String, String)> {
+    let man = clap_mangen::Man::new(command.clone()).source(concat!("cramkit ", env!("CARGO_PKG_VERSION")));
+    let mut text = Vec::new();
+    man.render(&mut text)?;
+    // clap_mangen has one heading for whatever follows the options.
+    Ok((man.get_filename(), String::from_utf8_lossy(&text).replace(".SH EXTRA", ".SH EXAMPLES")))
 }
