@@ -194,6 +194,94 @@ fn files_and_errors() -> Result<()> {
     Ok(())
 }
 
+/// Dropping one of these from a type, as a private field can, would break programs that share it between threads.
+#[test]
+fn types_cross_threads() -> Result<()> {
+    fn shared<T: Send + Sync + Clone + std::fmt::Debug + 'static>() {}
+    shared::<(Header, Batch, RecordBuf, RecordBuilder, Region, Reference, Index, Outline, Info, Threads)>();
+    shared::<(ReaderBuilder, WriterBuilder, JoinerBuilder, EncodingMap, fastq::Packer, fastq::Unpacker)>();
+    shared::<(Record, Tag, Value, Cigar, Contig, Arc<Error>, Arc<OutputFile>, codec::Error)>();
+
+    let mut reader = Reader::builder().build(SAM.as_bytes())?;
+    let mut writer = Writer::builder().build(Vec::new())?;
+    let mut joiner = Joiner::builder().build(Vec::new(), reader.header())?;
+    let elsewhere = std::thread::spawn(move || {
+        writer.write_header(reader.header())?;
+        writer.finish().and(joiner.finish()).and(reader.verify())
+    });
+    assert_eq!(elsewhere.join().unwrap()?, 3);
+    Ok(())
+}
+
+#[test]
+fn names_of_constants() {
+    use Series::*;
+    let series = [
+        [Flags, CramFlags, Contigs, ReadLengths, Positions, ReadGroups, Names],
+        [MateFlags, MateContigs, MatePositions, TemplateLengths, MateDistances, TagLines, FeatureCounts],
+        [FeatureCodes, FeaturePositions, Deletions, BaseStretches, QualityStretches, Substitutions, Insertions],
+        [Skips, Paddings, HardClips, SoftClips, MappingQualities, Bases, Qualities],
+    ];
+    let printed = |all: &[&dyn std::fmt::Display]| all.iter().map(|one| one.to_string()).collect::<Vec<_>>().join(" ");
+    assert_eq!(
+        series.as_flattened().iter().map(|&series| Column::Series(series).to_string()).collect::<String>(),
+        "BFCFRIRLAPRGRNMFNSNPTSNFTLFNFCFPDLBBQQBSINRSPDHCSCMQBAQS"
+    );
+    assert_eq!(printed(&[&Version::V2_0, &Version::V2_1, &Profile::Fast, &Profile::Normal]), "2.0 2.1 fast normal");
+    assert_eq!(
+        printed(&[&Format::UncompressedBam, &Codec::Bzip2, &Codec::Lzma, &Codec::Fqzcomp]),
+        "ubam bzip2 lzma fqzcomp"
+    );
+    {
+        use codec::{range, rans_nx16, rans4x8, tokeniser};
+        use range::Flags as R;
+        use rans_nx16::Flags as N;
+        let rans = Codec::RansNx16(Some(N::PACK | N::RLE | N::STRIPE | N::CAT));
+        let range = Codec::Range(Some(R::ORDER_1 | R::RLE | R::STRIPE | R::EXT | R::CAT));
+        let others = [Codec::Rans4x8(Some(rans4x8::Order::Zero)), Codec::Tokeniser(tokeniser::Entropy::Range)];
+        assert_eq!(
+            printed(&[&rans, &range, &others[0], &others[1]]),
+            "rans-nx16+o0+pack+rle+stripe+cat range+o1+rle+stripe+ext+cat rans4x8+o0 tokeniser+range"
+        );
+        assert_eq!(N::NO_SIZE.bits(), R::NO_SIZE.bits());
+    }
+    {
+        use fastq::{Order::*, Pairing::*, Syntax::Fasta};
+        assert_eq!(
+            printed(&[&Fasta, &Single, &Interleaved, &TwoFiles, &Kept, &Restored, &Changed]),
+            "fasta single interleaved two-files kept restored changed"
+        );
+    }
+}
+
+#[test]
+fn names_of_fields() -> Result<()> {
+    let flags = [
+        [Flags::PAIRED, Flags::PROPER_PAIR, Flags::UNMAPPED, Flags::MATE_UNMAPPED, Flags::REVERSE, Flags::MATE_REVERSE],
+        [Flags::READ_1, Flags::READ_2, Flags::SECONDARY, Flags::QC_FAIL, Flags::DUPLICATE, Flags::SUPPLEMENTARY],
+    ];
+    assert!(flags.as_flattened().iter().zip(0..).all(|(flag, bit)| flag.bits() == 1 << bit));
+
+    use OpKind::*;
+    let kinds = [Match, Insertion, Deletion, Skip, SoftClip, HardClip, Padding, Equal, Different, Undefined];
+    let values = [Value::Character(b'c'), Value::Float(0.5), Value::Double(0.25), Value::Hex(b"1F")];
+    let builder = RecordBuf::builder().cigar(kinds.map(|kind| Op::new(kind, 1).unwrap()));
+    let record =
+        values.iter().zip(b'A'..).fold(builder, |builder, (&value, name)| builder.tag([b'X', name], value)).build()?;
+    assert_eq!(record.as_record().cigar().to_string(), "1M1I1D1N1S1H1P1=1X1?");
+    assert!(record.as_record().tags().map(|tag| tag.unwrap().value()).eq(values));
+
+    let cram = write(Writer::builder())?;
+    let fields = Fields::NAME | Fields::MAPPING_QUALITY | Fields::CIGAR | Fields::MATE | Fields::TEMPLATE_LENGTH;
+    let reading = Reader::builder().reference(reference());
+    let reading = reading.fields(fields | Fields::SEQUENCE | Fields::QUALITIES | Fields::TAGS);
+    for (md_nm, has_them) in [(MdNm::Original, false), (MdNm::Always, true)] {
+        let mut reader = reading.clone().md_nm(md_nm).build(&cram[..])?;
+        assert_eq!(reader.read_record()?.unwrap().tag(*b"MD")?.is_some(), has_them);
+    }
+    Ok(())
+}
+
 #[test]
 fn codecs() -> Result<(), codec::Error> {
     use codec::*;
@@ -216,6 +304,9 @@ fn codecs() -> Result<(), codec::Error> {
         assert_eq!(decode(&stream, 12)?, data);
         assert!(decode(&stream, 5).is_err());
     }
+    assert!(matches!(rans4x8::decode(&[], 1), Err(codec::Error::Truncated | codec::Error::Corrupt(_))));
+    assert_eq!(bzip2::decode(&bzip2::encode(data, level)?, 5), Err(codec::Error::TooLong { max_len: 5 }));
+    assert!(matches!(fqzcomp::encode(data, &[], level), Err(codec::Error::Unsupported(_))));
     assert_eq!(lzma::encode(data, level).and_then(|stream| lzma::decode(&stream, 12)).is_ok(), cfg!(feature = "lzma"));
     Ok(())
 }
@@ -272,6 +363,23 @@ fn command_line() {
         ("split a.cram --parts 2 -o part --write-index", ""),
         ("cat part.1.cram part.2.cram -o d.cram --write-index", ""),
         ("reheader in.sam a.cram -o e.cram --write-index", ""),
+        (
+            "convert a.cram -T ref.fa -o f.cram --target-file some.bed --require-flags 1 --exclude-flags 4 --min-MQ 1",
+            "",
+        ),
+        ("convert a.cram -T ref.fa -o f.cram --read-group a --salvage --profile fast", ""),
+        ("view a.cram --reference ref.fa --output f.bam --output-fmt ubam --ignore-restore -L some.bed", ""),
+        ("view a.cram -c -f 1 -F 256 -q 0 -r a -r b", "200"),
+        ("verify a.cram --reference ref.fa", "OK"),
+        ("index a.cram --output a.crai", ""),
+        ("split a.cram -n 2 --output part", ""),
+        ("cat a.cram --output d.cram", ""),
+        ("reheader in.sam a.cram --output e.cram", ""),
+        ("man --output pages", ""),
+        ("help view", "--salvage"),
+        ("-V", "cramkit"),
+        ("completions zsh", "reheader"),
+        ("completions fish", "reheader"),
         ("completions bash", "reheader"),
         ("man", ".TH cramkit"),
         ("man -o pages", ""),
@@ -340,11 +448,13 @@ fn fastq() -> Result<()> {
 fn arrow() -> Result<()> {
     use cramkit::arrow::{Batches, Columns, arrow_array::RecordBatch, arrow_schema::SchemaRef};
 
+    assert_eq!(Columns::default().schema().fields().len(), 12);
     let columns: Columns = Columns::parse(["name", "position", "XB:B:C"])?;
     let schema: SchemaRef = columns.schema();
     let mut batches = Batches::new(columns.select(Reader::builder()).build(SAM.as_bytes())?, columns.clone())?;
     let table: RecordBatch = batches.read_batch()?.unwrap();
     let records = read(SAM.as_bytes())?.read_batch()?.unwrap();
     assert_eq!((table.schema(), columns.record_batch(&records, batches.reader().header())?), (schema, table));
+    assert!(batches.next().is_none());
     Ok(())
 }
