@@ -21,7 +21,15 @@
 //! - Parts of a file: [`Reader::query`], [`Fields`], [`Index`], [`Outline`].
 //! - Compression: [`Profile`], [`EncodingMap`], and the codecs themselves in [`codec`].
 //! - Raw reads: [`fastq`] packs FASTQ and FASTA into CRAM.
-//! - Whole files: [`Info`], [`Joiner`], [`Reader::verify_against`].
+//! - Whole files: [`Info`], [`Joiner`], [`Reader::verify`], [`Reader::verify_against`].
+//!
+//! | Cargo feature | Default | Gives |
+//! |---|---|---|
+//! | `cli` | yes | The `cramkit` command |
+//! | `libdeflate` | yes | A faster gzip, in C |
+//! | `lzma` | yes | The lzma codec, in C |
+//! | `noodles` | yes | The module `noodles`: that library's records, headers and references |
+//! | `arrow` | no | The module `arrow`: records as Arrow record batches |
 
 mod alignment;
 #[cfg(feature = "arrow")]

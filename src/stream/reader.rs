@@ -299,6 +299,16 @@ impl<R: Read> Reader<R> {
 impl<R: Read + Seek> Reader<R> {
     /// Starts over with the records that overlap `region`. With an index, only the slices that it names are read;
     /// with none, and in SAM and BAM, the file is read through. It adds [`Fields::CIGAR`] to the fields read.
+    ///
+    /// ```
+    /// use cramkit::{Reader, Region};
+    ///
+    /// let sam = "@SQ\tSN:chr1\tLN:100\nr1\t0\tchr1\t5\t60\t4M\t*\t0\t0\tACGT\tIIII\n";
+    /// let mut reader = Reader::builder().build(std::io::Cursor::new(sam))?;
+    /// assert_eq!(reader.query(Region::new("chr1", 7..20))?.records().count(), 1);
+    /// assert_eq!(reader.query(Region::new("chr1", 8..20))?.records().count(), 0);
+    /// # Ok::<(), cramkit::Error>(())
+    /// ```
     pub fn query(&mut self, region: impl Into<Region>) -> Result<&mut Self> {
         self.query_all(&[region.into()])
     }

@@ -12,6 +12,16 @@ use crate::read::selection::{Fields, MdNm, Selection};
 use crate::reference::Reference;
 
 /// Sets up a [`Reader`].
+///
+/// ```
+/// use cramkit::{Fields, Reader};
+///
+/// let sam = "@SQ\tSN:chr1\tLN:100\nr1\t0\tchr1\t5\t60\t4M\t*\t0\t0\tACGT\tIIII\n";
+/// let mut reader = Reader::builder().fields(Fields::MAPPING_QUALITY).build(sam.as_bytes())?;
+/// let record = reader.read_record()?.unwrap();
+/// assert_eq!((record.position(), record.mapping_quality(), record.qualities()), (Some(4), 60, None));
+/// # Ok::<(), cramkit::Error>(())
+/// ```
 #[derive(Debug, Clone, Default)]
 #[must_use]
 pub struct ReaderBuilder {

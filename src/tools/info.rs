@@ -17,6 +17,19 @@ use crate::stream::reader::Reader;
 use crate::write::encoding_map::Column;
 
 /// What a CRAM file holds, by its headers. Nothing is decoded, and no reference is needed.
+///
+/// ```
+/// use cramkit::{Header, Info, Reader, RecordBuf, Writer};
+///
+/// let mut writer = Writer::builder().build(Vec::new())?;
+/// writer.write_header(&Header::default())?;
+/// writer.write_record(&RecordBuf::builder().sequence("ACGT").build()?)?;
+/// writer.finish()?;
+///
+/// let info = Info::read(&mut Reader::builder().build(&writer.into_inner()[..])?)?;
+/// assert_eq!((info.records, info.bases, info.needs_reference), (1, 4, false));
+/// # Ok::<(), cramkit::Error>(())
+/// ```
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Info {

@@ -14,13 +14,13 @@ use crate::{Common, input, output, paths, progress, values};
 /// Give back the FASTQ or FASTA of a packed file, checked against its checksum
 #[derive(Debug, Args)]
 #[command(after_help = "Examples:
-  cramkit unpack reads.cram -o reads_1.fq.gz -o reads_2.fq.gz
+  cramkit unpack reads.cram -o back_1.fq.gz -o back_2.fq.gz
   cramkit unpack reads.cram --range 1:1000 | less")]
 pub struct Options {
     /// A file that `cramkit pack` made
     #[arg(value_name = "IN")]
     input: PathBuf,
-    /// The file to write, gzipped if it ends in .gz; give two to part the mates, which one interleaves
+    /// The file to write, gzipped if it ends in .gz; mates are interleaved in one, and parted in two
     #[arg(short, long, value_name = "OUT", default_value = "-")]
     output: Vec<PathBuf>,
     /// Only reads, or pairs, A to B of the original, counting from 1; either may be left out
