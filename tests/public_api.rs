@@ -90,6 +90,7 @@ fn writing() -> Result<()> {
         Writer::builder().records_per_slice(1).bases_per_slice(9).slices_per_container(2).threads(Threads::new(1)?),
         Writer::builder().reference_use(ReferenceUse::Embedded).reference_url(false),
         Writer::builder().reference_use(ReferenceUse::None),
+        Writer::builder().reference_use(ReferenceUse::External),
         Writer::builder().format(Format::Bam),
         Writer::builder().format("ubam".parse()?),
         Writer::builder().format(Format::Sam).sam_header(true),
@@ -395,7 +396,7 @@ fn command_line() {
     for command in
         listed.filter_map(|line| line.strip_prefix("  ")?.split(' ').next()).filter(|name| !["", "help"].contains(name))
     {
-        assert!(folder.cramkit(&format!("{command} --help")).contains("Example"), "{command}");
+        assert!(folder.cramkit(&format!("{command} -@ 1 --threads 1 --no-PG --help")).contains("Example"), "{command}");
     }
     folder.refuses("convert in.sam", 2, "--output");
 }

@@ -55,6 +55,6 @@ fn page(command: &Command) -> Result<(String, String)> {
     let man = clap_mangen::Man::new(command.clone()).source(concat!("cramkit ", env!("CARGO_PKG_VERSION")));
     let mut text = Vec::new();
     man.render(&mut text)?;
-    // clap_mangen has one heading for whatever follows the options.
-    Ok((man.get_filename(), String::from_utf8_lossy(&text).replace(".SH EXTRA", ".SH EXAMPLES")))
+    // clap_mangen has one heading for whatever follows the options, and would fill its lines.
+    Ok((man.get_filename(), String::from_utf8_lossy(&text).replace(".SH EXTRA", ".SH EXAMPLES\n.nf")))
 }

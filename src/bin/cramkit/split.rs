@@ -11,8 +11,8 @@ use crate::{Common, input, output};
 /// Cut a CRAM file into parts that hold each record once, without re-encoding
 #[derive(Debug, Args)]
 #[command(after_help = "Examples:
-  cramkit split in.cram -n 8            print each part's number, first byte and end
-  cramkit split in.cram -n 8 -o part    write part.1.cram to part.8.cram")]
+  cramkit split in.cram -n 8 -o part   # writes part.1.cram to part.8.cram
+  cramkit split in.cram -n 8           # only prints their byte ranges")]
 pub struct Options {
     /// The CRAM file
     #[arg(value_name = "IN")]
@@ -20,7 +20,8 @@ pub struct Options {
     /// The number of parts; some are empty if there are too few containers
     #[arg(short = 'n', long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
     parts: u32,
-    /// Write the parts as PREFIX.I.cram, numbered so that they sort in order
+    /// Write the parts as PREFIX.I.cram, numbered so that they sort in order [default: print each one's number, first
+    /// byte and end]
     #[arg(short, long, value_name = "PREFIX")]
     output: Option<PathBuf>,
     /// Also index each part
