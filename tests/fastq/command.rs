@@ -1,69 +1,44 @@
 //! `cramkit pack` and `unpack` as they are typed, and samtools on what they write.
 
-use std::fs::{self, File};
-use std::path::Path;
-use std::process::{Command, Output};
+use std::fs::File;
 
 use cramkit::Profile;
 use cramkit::fastq::Packer;
 
+use crate::common::{Folder, printed};
 use crate::support::*;
-
-fn command(program: &str, folder: &Path, words: &str) -> Command {
-    let mut command = Command::new(program);
-    // samtools must not look for a reference on the network.
-    command
-        .current_dir(folder)
-        .args(words.split(' '))
-        .envs(["REF_PATH", "REF_CACHE"].map(|key| (key, "/nonexistent/%s")));
-    command
-}
-
-fn cramkit(folder: &Path, words: &str) -> Output {
-    command(env!("CARGO_BIN_EXE_cramkit"), folder, words).output().unwrap()
-}
-
-fn printed(output: Output) -> String {
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    String::from_utf8_lossy(&output.stdout).into_owned()
-}
 
 #[test]
 fn a_pair_is_packed_verified_described_and_unpacked() {
-    let (folder, files) = (tempfile::tempdir().unwrap(), pairs(300, 3000));
-    let folder = folder.path();
-    ["1.fq", "2.fq"].iter().zip(&files).for_each(|(name, text)| fs::write(folder.join(name), text).unwrap());
-    let run = |words| printed(cramkit(folder, words));
+    let (folder, files) = (Folder::new(), pairs(300, 3000));
+    folder.write("1.fq", &files[0]);
+    folder.write("2.fq", &files[1]);
+    let run = |words| folder.cramkit(words);
     run("pack 1.fq 2.fq -o x.cram --ultra=1");
     assert!(run("verify x.cram").contains("600 reads, matching the CRC of the original text"));
     let info = run("info x.cram");
     assert!(["fastq, two-files, order restored", "reads       600", "comments"].iter().all(|part| info.contains(part)));
     run("unpack x.cram -o a.fq.gz -o b.fq.gz");
     assert!(run("verify x.cram --against a.fq.gz --against b.fq.gz").contains("byte for byte"));
-    assert_eq!(cramkit(folder, "verify x.cram --against 2.fq --against 1.fq").status.code(), Some(1));
+    folder.refuses("verify x.cram --against 2.fq --against 1.fq", 1, "differs from the first original");
     assert_eq!(run("unpack x.cram --range 2:3").as_bytes(), records(&interleaved(&files))[2..6].concat());
 
-    let mut piped = command(env!("CARGO_BIN_EXE_cramkit"), folder, "pack - -o y.cram");
-    printed(piped.stdin(File::open(folder.join("b.fq.gz")).unwrap()).output().unwrap());
+    printed(folder.cramkit_command("pack - -o y.cram").stdin(File::open(folder.path("b.fq.gz")).unwrap()));
     assert_eq!(run("unpack y.cram").as_bytes(), files[1]);
-    for wrong in ["unpack x.cram -o a.fq -o ./a.fq", "unpack x.cram --range 0:5", "pack 1.fq -o z.cram --reorder"] {
-        assert_eq!(cramkit(folder, wrong).status.code(), Some(2), "{wrong}");
-    }
+    folder.refuses("unpack x.cram -o a.fq -o ./a.fq", 2, "give it once");
+    folder.refuses("unpack x.cram --range 0:5", 2, "count from 1");
+    folder.refuses("pack 1.fq -o z.cram --reorder", 2, "--ultra");
 }
 
 #[test]
 fn a_failure_leaves_no_output() {
-    let (folder, [text, _]) = (tempfile::tempdir().unwrap(), pairs(300, 3000));
-    fs::write(folder.path().join("cut.fq"), &text[..text.len() - 20]).unwrap();
+    let (folder, [text, _]) = (Folder::new(), pairs(300, 3000));
+    folder.write("cut.fq", &text[..text.len() - 20]);
     let cram = pack(&Packer::new().container_bytes(10_000), &[text]).unwrap();
-    fs::write(folder.path().join("cut.cram"), &cram[..cram.len() - 200]).unwrap();
-    for (words, why) in [("pack cut.fq -o out.cram", "cut.fq: record 300"), ("unpack cut.cram -o out.fq", "truncated")]
-    {
-        let output = cramkit(folder.path(), words);
-        assert_eq!(output.status.code(), Some(1));
-        assert!(String::from_utf8_lossy(&output.stderr).contains(why));
-    }
-    assert_eq!(folder.path().read_dir().unwrap().count(), 2);
+    folder.write("cut.cram", &cram[..cram.len() - 200]);
+    folder.refuses("pack cut.fq -o out.cram", 1, "cut.fq: record 300");
+    folder.refuses("unpack cut.cram -o out.fq", 1, "truncated");
+    assert_eq!(folder.names(), ["cut.cram", "cut.fq"]);
 }
 
 #[test]
@@ -73,10 +48,10 @@ fn samtools_finds_the_reads() {
         let _ = std::io::Write::write_all(&mut std::io::stderr(), b"SKIPPED samtools_finds_the_reads: no samtools\n");
         return;
     }
-    let (folder, files) = (tempfile::tempdir().unwrap(), pairs(3000, 3000));
+    let (folder, files) = (Folder::new(), pairs(3000, 3000));
     let samtools = |packer: &Packer, texts: &[Vec<u8>], words| {
-        fs::write(folder.path().join("x.cram"), pack(packer, texts).unwrap()).unwrap();
-        printed(command("samtools", folder.path(), words).output().unwrap())
+        folder.write("x.cram", pack(packer, texts).unwrap());
+        printed(&mut folder.command("samtools", words))
     };
     let profiles = [Profile::Fast, Profile::Normal, Profile::Archive].map(|profile| Packer::new().profile(profile));
     for packer in profiles.into_iter().chain([Packer::new().ultra(true).container_bytes(500_000)]) {
