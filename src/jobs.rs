@@ -2,8 +2,8 @@
 
 use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-use std::sync::Arc;
 use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
+use std::sync::{Arc, Once};
 use std::time::Duration;
 
 use rayon::prelude::*;
@@ -79,6 +79,15 @@ impl From<Arc<ThreadPool>> for Threads {
 /// The bytes a thread may have in flight. Past it, fewer jobs run ahead, though always one a thread.
 const BYTES_AHEAD: usize = 24 << 20;
 
+/// glibc hands freed memory back to the system once there is twice as much as the largest block freed so far, so each
+/// job would fault its pages in anew. Freeing a large block that was never touched raises that bound, at no cost.
+fn keep_freed_memory() {
+    /// glibc takes no notice of a block over 32 MiB.
+    const BYTES: usize = 30 << 20;
+    static ONCE: Once = Once::new();
+    ONCE.call_once(|| drop(std::hint::black_box(Vec::<u8>::with_capacity(BYTES))));
+}
+
 /// Jobs in flight, oldest first.
 pub(crate) struct Jobs<T> {
     threads: Threads,
@@ -89,6 +98,7 @@ pub(crate) struct Jobs<T> {
 
 impl<T: Send + 'static> Jobs<T> {
     pub fn new(threads: &Threads) -> Self {
+        keep_freed_memory();
         Self { threads: threads.clone(), flying: VecDeque::new(), bytes: 0, most: usize::MAX }
     }
 
