@@ -54,9 +54,9 @@ pub fn full_qualities() -> Vec<u8> {
 }
 
 /// One small number for each read: a block in which setting up counts.
-pub fn position_steps() -> Vec<u8> {
+pub fn position_steps(count: usize) -> Vec<u8> {
     let mut random = Random(3);
-    (0..READS).map(|_| random.skewed(60) as u8).collect()
+    (0..count).map(|_| random.skewed(60) as u8).collect()
 }
 
 /// Rising 32-bit numbers.

@@ -84,8 +84,9 @@ pub fn inputs() -> Vec<Input> {
             data::binned_qualities(),
             &[old_1, rans(wide_1), rans(wide_1 | F::PACK), rans(wide_1 | F::PACK | F::RLE), Mode::Fqzcomp],
         ),
-        input("steps", data::position_steps(), &[old_0, old_1, rans(F::empty()), rans(F::ORDER_1), range_0]),
-        input("steps-1k", data::position_steps()[..1000].to_vec(), &[old_0, rans(F::empty())]),
+        input("steps-1m", data::position_steps(1_000_000), &[range_0]),
+        input("steps", data::position_steps(10_000), &[old_0, old_1, rans(F::empty()), rans(F::ORDER_1), range_0]),
+        input("steps-1k", data::position_steps(1000), &[old_0, rans(F::empty())]),
         input("u32", data::integers(), &[rans(F::STRIPE)]),
         input("names", data::names(), &[Mode::Tokeniser(Entropy::Rans), Mode::Tokeniser(Entropy::Range)]),
     ]
