@@ -5,7 +5,7 @@
 
 use std::hint::select_unpredictable;
 
-use super::histogram::equal_to_next;
+use super::compare::equal_to_next;
 
 /// The bytes that share a Huffman code.
 const BLOCK_LEN: usize = 1 << 16;

@@ -23,18 +23,6 @@ pub(crate) fn byte_counts(data: &[u8]) -> [u32; 256] {
     counts
 }
 
-/// A bit for each of the first 64 bytes that equals the byte after it.
-#[inline(always)]
-pub(crate) fn equal_to_next(data: &[u8]) -> u64 {
-    let Some(window) = data.first_chunk::<65>() else {
-        return data.windows(2).enumerate().fold(0, |bits, (i, pair)| bits | u64::from(pair[0] == pair[1]) << i);
-    };
-    let equal: [u8; 64] = std::array::from_fn(|i| u8::from(window[i] == window[i + 1]));
-    // The product has the lowest bits of eight bytes side by side in its top byte.
-    let gather = |bytes: &[u8; 8]| u64::from_le_bytes(*bytes).wrapping_mul(0x0102_0408_1020_4080) >> 56;
-    equal.as_chunks().0.iter().enumerate().fold(0, |bits, (i, bytes)| bits | gather(bytes) << (8 * i))
-}
-
 /// A base-2 logarithm that is the same on every platform, unlike the C library's, so that choices made from it are.
 /// Zero gives zero.
 #[inline]

@@ -15,7 +15,12 @@ use super::{Error, Level};
 
 /// Compresses `data` with xz's preset of that level, and a dictionary no larger than the data.
 pub fn encode(data: &[u8], level: Level) -> Result<Vec<u8>, Error> {
-    backend::encode(data, level)
+    backend::encode(data, level, false)
+}
+
+/// As [`encode`], with a shallow search: a few percent larger, in a fraction of the time.
+pub(super) fn encode_hastily(data: &[u8], level: Level) -> Result<Vec<u8>, Error> {
+    backend::encode(data, level, true)
 }
 
 /// Decompresses an xz stream that holds at most `max_len` bytes.
@@ -42,7 +47,7 @@ mod backend {
     /// Other writers declare their preset's dictionary however small the data; preset 9 needs 65 MiB.
     const DECODER_MEMORY: u64 = 80 << 20;
 
-    pub(super) fn encode(data: &[u8], level: Level) -> Result<Vec<u8>, Error> {
+    pub(super) fn encode(data: &[u8], level: Level, is_hasty: bool) -> Result<Vec<u8>, Error> {
         const FAILED: Error = Error::Unsupported("lzma could not compress the data");
         let largest = DICTIONARY_MIB[usize::from(level.get() - 1)] << 20;
         let mut options = LzmaOptions::new_preset(level.get().into()).map_err(|_| FAILED)?;
@@ -53,6 +58,8 @@ mod backend {
         }
         if level.get() < 9 && is_mostly_long_copies(data) {
             options.mode(Mode::Fast).match_finder(MatchFinder::HashChain4).depth(4);
+        } else if is_hasty {
+            options.match_finder(MatchFinder::HashChain4).depth(8).nice_len(32);
         }
         options.dict_size(stored_len(data)?.clamp(MIN_DICTIONARY, largest));
         let stream = Stream::new_stream_encoder(Filters::new().lzma2(&options), Check::Crc32).map_err(|_| FAILED)?;
@@ -61,16 +68,16 @@ mod backend {
         Ok(out)
     }
 
-    /// A large block of long copies, such as duplicated long reads, is the slowest case for the thorough search, which
-    /// has little to add to it.
+    /// A block of long copies, such as duplicated long reads, is the slowest case for the thorough search, which has
+    /// little to add to it.
     fn is_mostly_long_copies(data: &[u8]) -> bool {
-        const LARGE: usize = 4 << 20;
+        const REACH: usize = 8 << 20;
         const COPY: usize = 1 << 10;
-        const PROBES: usize = 12;
-        let is_copy =
-            |&at: &usize| memchr::memmem::find(&data[at.saturating_sub(2 * LARGE)..at], &data[at..at + COPY]).is_some();
+        const PROBES: usize = 16;
+        let is_new =
+            |&at: &usize| memchr::memmem::find(&data[at.saturating_sub(REACH)..at], &data[at..at + COPY]).is_none();
         let places = (1..=PROBES).map(|probe| data.len() / (PROBES + 1) * probe);
-        data.len() > LARGE && places.filter(is_copy).count() > PROBES / 2
+        data.len() > 4 * PROBES * COPY && places.filter(is_new).nth(PROBES / 4).is_none()
     }
 
     pub(super) fn decode(src: &[u8], max_len: usize) -> Result<Vec<u8>, Error> {
@@ -86,7 +93,7 @@ mod backend {
 
     const ABSENT: Error = Error::Unsupported("this build of cramkit has no lzma: turn on its `lzma` feature");
 
-    pub(super) fn encode(_: &[u8], _: Level) -> Result<Vec<u8>, Error> {
+    pub(super) fn encode(_: &[u8], _: Level, _: bool) -> Result<Vec<u8>, Error> {
         Err(ABSENT)
     }
 

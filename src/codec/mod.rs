@@ -6,6 +6,7 @@
 mod adaptive;
 pub mod bzip2;
 pub(crate) mod choice;
+pub(crate) mod compare;
 pub(crate) mod deflate;
 mod deflate_runs;
 pub mod fqzcomp;

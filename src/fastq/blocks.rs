@@ -99,7 +99,7 @@ impl<'a> BlockSet<'a> {
         // On four letters every position has a match, and gzip's longer searches take very long.
         let level = self.codecs.effort.level;
         let gzip_level = if level == Level::DEFAULT { Level::new(4) } else { None };
-        let effort = Effort { level: level.min(Level::DEFAULT), gzip_level };
+        let effort = Effort::new(level.min(Level::DEFAULT), gzip_level);
         let quick = Codecs { allowed: self.codecs.allowed.clone(), effort };
         let block = BlockSet::new(&quick).compress(id, bases, Shape::Bytes, is_quick);
         let may_model = quick.allowed.contains(&Codec::Fqzcomp) && (1..=MOST_MODELLED_BASES).contains(&bases.len());

@@ -171,7 +171,7 @@ impl Packer {
             codecs: Codecs {
                 // LZMA takes microseconds for each base, and ultra finds the same repeats sooner.
                 allowed: map.others().iter().copied().filter(|&codec| codec != Codec::Lzma).collect(),
-                effort: Effort { level: profile.level(), gzip_level: None },
+                effort: Effort::new(profile.level(), None),
             },
             has_names: !self.discard_names,
             has_qualities: source.syntax == Syntax::Fastq && self.qualities != Qualities::Discard,

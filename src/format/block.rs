@@ -83,17 +83,6 @@ impl<'a> Block<'a> {
         Self { method: Method::Raw, content, id, raw_len: data.len(), data }
     }
 
-    /// A header block: gzipped if that is smaller, since readers take no other method there.
-    pub fn gzipped_if_smaller(content: Content, data: Vec<u8>) -> Result<Self> {
-        let packed = codec::gzip::encode(&data, codec::Level::DEFAULT)?;
-        let block = Self::raw(content, 0, data);
-        Ok(if packed.len() < block.raw_len {
-            Self { method: Method::Gzip, data: packed.into(), ..block }
-        } else {
-            block
-        })
-    }
-
     /// Reads a block and checks its CRC.
     pub fn read(cursor: &mut Cursor<'a>, version: Version) -> Result<Self, Damage> {
         let start = cursor.0;

@@ -35,12 +35,6 @@ pub(crate) fn cut_short() -> Error {
     Error::invalid("the file ends in the middle of it: the file is truncated")
 }
 
-/// Appends exactly `count` bytes, allocating in step with what arrives and not with what was declared.
-pub(crate) fn read_more(input: &mut impl Read, count: usize, out: &mut Vec<u8>) -> Result<()> {
-    out.reserve(count.min(16 << 20));
-    if input.take(count as u64).read_to_end(out)? < count { Err(cut_short()) } else { Ok(()) }
-}
-
 /// Reads a header field by field, so that nothing past it is taken from a stream.
 struct Fields<'a, R> {
     input: &'a mut R,

@@ -4,10 +4,11 @@ use std::fmt;
 use std::io::Read;
 use std::str::FromStr;
 
-use super::block::{Block, Content};
-use super::container::{ContainerHeader, read_more};
+use super::block::{Block, Content, Method};
+use super::container::{ContainerHeader, cut_short};
 use super::integers::Cursor;
 use super::limits::{self, MAX_HEADER_BYTES, header_allowance};
+use crate::codec::{Level, gzip};
 use crate::error::{Error, Result};
 
 pub(crate) const MAGIC: &[u8; 4] = b"CRAM";
@@ -88,9 +89,11 @@ impl Preamble {
     pub fn to_bytes(version: Version, header_text: &[u8]) -> Result<Vec<u8>> {
         let len = limits::check(header_text.len(), MAX_HEADER_BYTES - 4, "bytes of header")?;
         let text = [&(len as u32).to_le_bytes(), header_text].concat();
-        let mut block = Block::gzipped_if_smaller(Content::FileHeader, text.clone())?;
-        if block.raw_len > header_allowance(block.data.len()) {
-            block = Block::raw(Content::FileHeader, 0, text);
+        // Readers take no other method here.
+        let gzipped = gzip::encode(&text, Level::DEFAULT)?;
+        let mut block = Block::raw(Content::FileHeader, 0, text);
+        if gzipped.len() < block.raw_len && block.raw_len <= header_allowance(gzipped.len()) {
+            (block.method, block.data) = (Method::Gzip, gzipped.into());
         }
         let mut body = Vec::new();
         block.write(&mut body);
@@ -104,9 +107,11 @@ impl Preamble {
 }
 
 fn read_header_container(input: &mut impl Read, version: Version) -> Result<(Vec<u8>, usize)> {
-    let (header, header_len) = ContainerHeader::read(input, version)?.ok_or_else(super::container::cut_short)?;
+    let (header, header_len) = ContainerHeader::read(input, version)?.ok_or_else(cut_short)?;
     let mut body = Vec::new();
-    read_more(input, header.body_len, &mut body)?;
+    if input.take(header.body_len as u64).read_to_end(&mut body)? < header.body_len {
+        return Err(cut_short());
+    }
     let mut cursor = Cursor(&body);
     let block = Block::read(&mut cursor, version)?;
     if version.has_checksums() {

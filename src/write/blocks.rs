@@ -4,7 +4,7 @@ use super::columns::{Run, STOP};
 use super::encoding_map::Column;
 use super::settings::Settings;
 use super::slice_builder::BuiltSlice;
-use crate::codec::choice::{self, Shape};
+use crate::codec::choice::{self, Effort, Shape};
 use crate::codec::{Codec, fqzcomp};
 use crate::format::block::{Block, Content, Method};
 use crate::format::compression_header::CompressionHeader;
@@ -18,17 +18,23 @@ const STRETCH_LENGTHS_ID: i32 = 29;
 pub(super) const EMBEDDED_REFERENCE_ID: i32 = 30;
 const FIRST_FREE_ID: i32 = restore::BLOCK_ID + 1;
 
+/// A block is minor if the container's longest column is this many times as long.
+const MINOR_RATIO: usize = 6;
+
 /// The blocks of each slice of a container.
 pub(super) struct BlockWriter<'a> {
     settings: &'a Settings,
     pub slices: Vec<Vec<Block<'static>>>,
     next_id: i32,
+    longest_column: usize,
 }
 
 impl<'a> BlockWriter<'a> {
-    pub fn new(settings: &'a Settings, slices: usize) -> Self {
+    pub fn new(settings: &'a Settings, built: &[BuiltSlice]) -> Self {
         // Readers want the core block first, even when it is empty.
-        Self { settings, slices: vec![vec![Block::raw(Content::Core, 0, Vec::new())]; slices], next_id: FIRST_FREE_ID }
+        let slices = vec![vec![Block::raw(Content::Core, 0, Vec::new())]; built.len()];
+        let longest_column = built.iter().map(|slice| slice.columns.longest()).max().unwrap_or(0);
+        Self { settings, slices, next_id: FIRST_FREE_ID, longest_column }
     }
 
     pub fn new_id(&mut self) -> i32 {
@@ -39,12 +45,13 @@ impl<'a> BlockWriter<'a> {
     pub fn add(&mut self, slice: usize, id: i32, column: Option<Column>, data: &[u8], shape: Shape) {
         let map = &self.settings.map;
         let codecs = column.map_or(map.others(), |column| map.codecs(column));
-        self.slices[slice].push(compress(id, data, shape, codecs, self.settings));
+        let block = self.compress(id, data, shape, codecs);
+        self.slices[slice].push(block);
     }
 
     /// Puts `data` in the first slice in place of some of its blocks, under the first one's id, if it is smaller.
     pub fn replace_if_smaller(&mut self, ids: &[i32], data: &[u8]) -> bool {
-        let joined = compress(ids[0], data, Shape::Bytes, self.settings.map.others(), self.settings);
+        let joined = self.compress(ids[0], data, Shape::Bytes, self.settings.map.others());
         let blocks = &mut self.slices[0];
         let apart: usize = blocks.iter().filter(|block| ids.contains(&block.id)).map(|block| block.data.len()).sum();
         let is_smaller = joined.data.len() < apart;
@@ -99,6 +106,13 @@ impl<'a> BlockWriter<'a> {
         }
     }
 
+    fn compress(&self, id: i32, data: &[u8], shape: Shape, codecs: &[Codec]) -> Block<'static> {
+        let effort = Effort { is_minor: data.len() < self.longest_column / MINOR_RATIO, ..self.settings.effort };
+        let (method, packed) = choice::compress(data, shape, codecs, effort);
+        let method = Method::from_id(method).expect("every codec is a method of the format");
+        Block { method, content: Content::External, id, raw_len: data.len(), data: packed.into() }
+    }
+
     fn add_bytes(&mut self, number: usize, id: i32, series: Series, slice: &mut BuiltSlice) {
         let runs;
         let shape = match series {
@@ -115,12 +129,6 @@ impl<'a> BlockWriter<'a> {
 
 pub(super) fn fqzcomp_records(runs: &[Run]) -> Vec<fqzcomp::Record> {
     runs.iter().map(Into::into).collect()
-}
-
-fn compress(id: i32, data: &[u8], shape: Shape, codecs: &[Codec], settings: &Settings) -> Block<'static> {
-    let (method, packed) = choice::compress(data, shape, codecs, settings.effort);
-    let method = Method::from_id(method).expect("every codec is a method of the format");
-    Block { method, content: Content::External, id, raw_len: data.len(), data: packed.into() }
 }
 
 fn itf8_bytes(values: &[i32]) -> Vec<u8> {

@@ -20,6 +20,11 @@ pub(super) struct Columns {
 }
 
 impl Columns {
+    /// The length of the longest column of bytes.
+    pub fn longest(&self) -> usize {
+        self.bytes.iter().chain(self.tags.iter().map(|tag| &tag.values)).map(Vec::len).max().unwrap_or(0)
+    }
+
     #[inline(always)]
     pub fn integer(&mut self, series: Series, value: i32) {
         self.integers[series as usize].push(value);

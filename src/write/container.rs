@@ -83,7 +83,7 @@ fn encode_one(slices: &[&[Record]], records_before: u64, context: &Context) -> R
     let container = compress(built, dictionary, header, records_before, context)?;
     let (header, body) = container.to_bytes(placement, bases)?;
     container.check_limits(body.len())?;
-    let record_bytes = slices.iter().copied().flatten().map(|record| record.as_bam().len() + 4).sum();
+    let record_bytes = surveys.iter().map(|survey| survey.record_bytes).sum();
     limits::check(record_bytes, limits::allowance(body.len()), "bytes of records")?;
     Ok(Encoded { header, body, coverage: surveys.into_iter().map(|survey| survey.coverage).collect(), contigs })
 }
@@ -108,7 +108,7 @@ fn compress(
     mut records_before: u64,
     context: &Context,
 ) -> Result<Container<'static>> {
-    let mut writer = BlockWriter::new(&context.settings, built.len());
+    let mut writer = BlockWriter::new(&context.settings, &built);
     let sharers = Sharers::find(&built, &dictionary, &context.settings);
     writer.add_series(&mut built, &mut header);
     for (number, &key) in dictionary.keys.iter().enumerate() {

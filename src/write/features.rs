@@ -4,6 +4,7 @@ use super::columns::{Columns, STOP};
 use crate::alignment::bases::all_acgt;
 use crate::alignment::cigar::{Op, OpKind};
 use crate::alignment::record::Fixed;
+use crate::codec::compare::common_prefix;
 use crate::error::Result;
 use crate::format::series::Series;
 use crate::model::md_nm::Differences;
@@ -159,19 +160,4 @@ impl FeatureWriter {
         self.start(code, offset, columns);
         columns.integer(series, len as i32);
     }
-}
-
-/// How many bytes two slices of one length start alike with.
-#[inline(always)]
-fn common_prefix(first: &[u8], second: &[u8]) -> usize {
-    let differing = |a: &[u8; 16], b: &[u8; 16]| u128::from_le_bytes(*a) ^ u128::from_le_bytes(*b);
-    let Some((first_end, second_end)) = first.last_chunk().zip(second.last_chunk()) else {
-        return first.iter().zip(second).take_while(|(a, b)| a == b).count();
-    };
-    for (index, (a, b)) in first.as_chunks().0.iter().zip(second.as_chunks().0).enumerate() {
-        if a != b {
-            return 16 * index + differing(a, b).trailing_zeros() as usize / 8;
-        }
-    }
-    first.len() - 16 + differing(first_end, second_end).trailing_zeros() as usize / 8
 }

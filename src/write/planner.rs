@@ -2,12 +2,13 @@
 
 use std::collections::VecDeque;
 
+use super::reference_choice::is_dense;
 use super::settings::{MOST_BYTES_IN_CONTAINER, ReferenceUse, Settings};
 use crate::alignment::batch::Batch;
-use crate::alignment::record::Record;
+use crate::alignment::record::{Fixed, Record};
 use crate::format::limits::MAX_RECORDS_IN_CONTAINER;
 
-/// Only a slice on one contig can embed its reference, which is worth a small slice.
+/// Only a slice on one contig can embed its reference, which is worth a small slice if the reads are dense.
 const RUN_WORTH_EMBEDDING: usize = 1000;
 
 /// The records of one container.
@@ -29,10 +30,11 @@ struct Size {
 pub(crate) struct Planner {
     most: Size,
     slices_per_container: usize,
-    /// A contig with fewer records in a row than this shares its last slice with the next one.
-    long_run: usize,
+    embeds: bool,
     contig: i32,
+    /// The records in a row on `contig`, and the positions of the first and the last.
     run: Size,
+    run_positions: [i32; 2],
     slice: Vec<Batch>,
     size: Size,
     container: Plan,
@@ -53,9 +55,10 @@ impl Planner {
         Self {
             most,
             slices_per_container: settings.slices_per_container,
-            long_run: most.records.div_ceil(2).min(if embeds { RUN_WORTH_EMBEDDING } else { usize::MAX }),
+            embeds,
             contig: -1,
             run: Size::default(),
+            run_positions: [0; 2],
             slice: Vec::new(),
             size: Size::default(),
             container: Plan::default(),
@@ -66,12 +69,14 @@ impl Planner {
     pub fn add(&mut self, batch: &Batch) {
         let (mut start, mut at, mut count) = (0, 0, 0);
         for record in batch.iter() {
-            let (contig, bases, bytes) = (record.fixed().contig, bases_stored(record), 4 + record.as_bam().len());
+            let Fixed { contig, position, .. } = record.fixed();
+            let (bases, bytes) = (bases_stored(record), 4 + record.as_bam().len());
             let mut ends_long_run = false;
             if contig != self.contig {
-                ends_long_run = self.run.records >= self.long_run || self.run.bases > self.most.bases / 2;
-                (self.contig, self.run) = (contig, Size::default());
+                ends_long_run = self.is_long_run();
+                (self.contig, self.run, self.run_positions[0]) = (contig, Size::default(), position);
             }
+            self.run_positions[1] = position;
             let (size, most) = (self.size, self.most);
             if ends_long_run || size.records == most.records || size.bases >= most.bases || size.bytes >= most.bytes {
                 self.take(batch.part(start..at, count));
@@ -92,6 +97,14 @@ impl Planner {
 
     pub fn next_ready(&mut self) -> Option<Plan> {
         self.ready.pop_front()
+    }
+
+    /// A shorter run shares its last slice with the next contig.
+    fn is_long_run(&self) -> bool {
+        let (Size { records, bases, .. }, [first, last]) = (self.run, self.run_positions);
+        records >= self.most.records.div_ceil(2)
+            || bases > self.most.bases / 2
+            || (self.embeds && records >= RUN_WORTH_EMBEDDING && is_dense(first.abs_diff(last).into(), bases as u64))
     }
 
     fn take(&mut self, part: Batch) {

@@ -15,6 +15,11 @@ use crate::reference::genome::declared_md5;
 const SPAN_PER_BASE: u64 = 2;
 const LONGEST_EMBEDDED: u64 = 64 << 20;
 
+/// Whether reads of this many bases are worth an embedded reference of this span.
+pub(super) fn is_dense(span: u64, bases: u64) -> bool {
+    span <= LONGEST_EMBEDDED.min(SPAN_PER_BASE * bases)
+}
+
 #[derive(Debug)]
 pub(super) enum Basis {
     External,
@@ -31,6 +36,8 @@ pub(super) struct Survey {
     /// The contigs of aligned reads, each with how far they reach, once for each run of them.
     reaches: Vec<(i32, i64)>,
     aligned_bases: u64,
+    /// As a reader's batch will hold them.
+    pub record_bytes: usize,
 }
 
 impl Survey {
@@ -46,6 +53,7 @@ impl Survey {
                     _ => survey.reaches.push((fixed.contig, covered.end)),
                 }
             }
+            survey.record_bytes += 4 + record.as_bam().len();
             survey.coverage.add(fixed.contig, covered);
         }
         Ok(survey)
@@ -72,8 +80,7 @@ impl Survey {
         let (span, mut bases) = ((end - start) as u64, Vec::new());
         // Some readers fail on a reference that runs past the contig's end.
         let overhangs = end as u64 > contig.length().min(i32::MAX as u64);
-        let is_sparse = span > LONGEST_EMBEDDED.min(SPAN_PER_BASE * self.aligned_bases);
-        if context.settings.reference_use == ReferenceUse::None || overhangs || is_sparse {
+        if context.settings.reference_use == ReferenceUse::None || overhangs || !is_dense(span, self.aligned_bases) {
             return Ok(Basis::Nothing);
         }
         if fits {
@@ -101,7 +108,7 @@ fn usable_length(contig: i32, context: &Context) -> Result<Option<u64>> {
         }
         Some(found) => warn(&|| format!("has {} bases in {} but LN {}", found.len(), found.origin(), line.length())),
         None if context.genome.given().is_some() => warn(&|| "is not in the reference".into()),
-        None if line.field(*b"M5").is_some() => warn(&|| "has an M5, but no FASTA was given (-T) or found".into()),
+        None if line.field(*b"M5").is_some() => warn(&|| "has an M5, but no FASTA was found or given with -T".into()),
         None => {}
     }
     Ok(None)

@@ -79,7 +79,7 @@ impl Choices {
         Ok(Settings {
             version,
             map,
-            effort: Effort { level: self.level.unwrap_or(self.profile.level()), gzip_level: self.gzip_level },
+            effort: Effort::new(self.level.unwrap_or(self.profile.level()), self.gzip_level),
             records_per_slice: records,
             bases_per_slice: bases,
             bytes_per_slice: bases.max(usual_bases).saturating_mul(BYTES_PER_BASE).min(MOST_BYTES_IN_CONTAINER),

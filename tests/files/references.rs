@@ -147,6 +147,21 @@ fn references_are_found_by_ur_and_by_m5() {
 }
 
 #[test]
+fn contigs_with_no_fasta_get_slices_of_their_own_only_if_they_can_embed() {
+    let slices = |step: usize| {
+        let read = |number: usize| {
+            format!("r\t0\tc{}\t{}\t0\t4M\t*\t0\t0\tAAAA\t*\n", number / 1500, 1 + number % 1500 * step)
+        };
+        let header = (0..3).map(|contig| format!("@SQ\tSN:c{contig}\tLN:9000000\n"));
+        let sam: String = header.chain((0..4500).map(read)).collect();
+        let cram = convert(&sam, Writer::builder());
+        assert_same(&lines(&mut open(&cram, Reader::builder())), &record_lines(&sam), "no FASTA");
+        Info::read(&mut open(&cram, Reader::builder())).unwrap().slices
+    };
+    assert_eq!((slices(1), slices(500)), (3, 1));
+}
+
+#[test]
 fn dense_reads_with_no_fasta_embed_their_reference_and_sparse_ones_do_not() {
     let sample = Sample::new(5000, 12);
     let embeds = |sam: &str| {

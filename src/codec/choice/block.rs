@@ -80,6 +80,7 @@ impl<'a> Block<'a> {
             Codec::Gzip => self.effort.gzip_level.map_or_else(|| self.best_gzip(), |level| gzip::encode(data, level)),
             // A smaller sort is hardly quicker.
             Codec::Bzip2 => bzip2::encode(data, Level(9)),
+            Codec::Lzma if self.effort.search_level() < level => lzma::encode_hastily(data, level),
             Codec::Lzma => lzma::encode(data, level),
             Codec::Rans4x8(Some(order)) => rans4x8::encode(data, order),
             Codec::RansNx16(Some(flags)) if flags.contains(rans_nx16::Flags::STRIPE) => {
@@ -100,8 +101,11 @@ impl<'a> Block<'a> {
         if sample.len() == self.data.len() {
             return Ok(std::cmp::min_by_key(runs, searched, Vec::len));
         }
-        // The search starts a sample with nothing to refer to, so it does a little better on the whole.
-        if runs.len() > searched.len() - searched.len() / 128 {
+        // Runs are several times quicker, which the lowest level is for. Otherwise the search gets a near tie, as it
+        // starts a sample with nothing to refer to.
+        let margin = searched.len() / 128;
+        if runs.len() > if self.effort.level.get() == 1 { searched.len() + 4 * margin } else { searched.len() - margin }
+        {
             return gzip::encode(self.data, self.effort.level);
         }
         gzip::encode_runs(self.data)

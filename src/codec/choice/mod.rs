@@ -37,6 +37,19 @@ pub(crate) struct Effort {
     pub(crate) level: Level,
     /// In place of the gzip level that `level` implies.
     pub(crate) gzip_level: Option<Level>,
+    /// The block is a small part of its slice, so the last few percent of it are not worth a slow search.
+    pub(crate) is_minor: bool,
+}
+
+impl Effort {
+    pub(crate) fn new(level: Level, gzip_level: Option<Level>) -> Self {
+        Self { level, gzip_level, is_minor: false }
+    }
+
+    /// The level for the searches whose time grows steeply with it.
+    fn search_level(self) -> Level {
+        if self.is_minor && self.level.get() == 7 { Level(6) } else { self.level }
+    }
 }
 
 /// Compresses `data` with one of the `allowed` codecs, and gives the block's method and bytes. The block is raw if

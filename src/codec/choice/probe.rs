@@ -1,18 +1,40 @@
 //! Quick looks at data for what byte counts do not show: repeated strings, and a period.
 
+use super::Codec;
+use crate::codec::compare::{common_prefix, equal_at};
+
 /// How far back deflate can refer.
 const DEFLATE_WINDOW: usize = 1 << 15;
 
+/// Strings further apart are mostly in different parts of bzip2's 900 kB.
+const BZIP2_WINDOW: usize = 450_000;
+
 /// The bits of a match apart from its distance: its length, and marking it among the literals.
 const MATCH_BITS: f32 = 7.0;
+
+/// In data of few bits a byte, matches that arise by chance seem to save about this share, and in fact save nothing.
+const FEW_BITS: f64 = 4.0;
+const CHANCE_SHARE: f64 = 0.04;
 
 /// The shares of an entropy coder's output that references to earlier strings would save.
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Repeats {
     /// With those in deflate's reach.
     pub(super) near: f64,
+    /// With those that bzip2 sorts together.
+    sorted: f64,
     /// With all of them.
     pub(super) all: f64,
+}
+
+impl Repeats {
+    pub(super) fn in_reach_of(self, codec: Codec) -> f64 {
+        match codec {
+            Codec::Gzip => self.near,
+            Codec::Bzip2 => self.sorted,
+            _ => self.all,
+        }
+    }
 }
 
 /// Parses `data` greedily into matches, given the bits that an entropy coder spends on its average byte.
@@ -32,7 +54,7 @@ pub(super) fn repeats(data: &[u8], bits_per_byte: f64) -> Repeats {
         let folded = key as u64 ^ ((key >> 64) as u64).wrapping_mul(0xc2b2_ae3d_27d4_eb4f);
         (folded.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - table_bits)) as usize
     };
-    let (mut near, mut far) = (0.0, 0.0);
+    let mut by_distance = [0.0; 3];
     let mut at = 1;
     while let Some(key) = key_at(at) {
         let earlier = std::mem::replace(&mut latest[slot(key)], at as u32) as usize;
@@ -40,39 +62,22 @@ pub(super) fn repeats(data: &[u8], bits_per_byte: f64) -> Repeats {
             at += 1;
             continue;
         }
-        let len = key_len + common_prefix(&data[earlier + key_len..], &data[at + key_len..]);
+        let rest = &data[at + key_len..];
+        let len = key_len + common_prefix(&data[earlier + key_len..][..rest.len()], rest);
         let distance = at - earlier;
         let saved = changes(&data[at - 1..at + len]) as f32 * bits_per_change - MATCH_BITS - distance.ilog2() as f32;
-        *if distance <= DEFLATE_WINDOW { &mut near } else { &mut far } += f64::from(saved.max(0.0));
+        by_distance[usize::from(distance > DEFLATE_WINDOW) + usize::from(distance > BZIP2_WINDOW)] +=
+            f64::from(saved.max(0.0));
         at += len;
     }
-    Repeats { near: near / bits, all: (near + far) / bits }
-}
-
-#[inline]
-fn common_prefix(a: &[u8], b: &[u8]) -> usize {
-    let mut len = 0;
-    for (a, b) in a.as_chunks::<8>().0.iter().zip(b.as_chunks::<8>().0) {
-        let difference = u64::from_le_bytes(*a) ^ u64::from_le_bytes(*b);
-        len += difference.trailing_zeros() as usize / 8;
-        if difference != 0 {
-            break;
-        }
-    }
-    len
+    let [near, further, far] = by_distance.map(|saved| saved / bits);
+    let near = if bits_per_byte < FEW_BITS { (near - CHANCE_SHARE).max(0.0) } else { near };
+    Repeats { near, sorted: near + further, all: near + further + far }
 }
 
 #[inline]
 fn changes(data: &[u8]) -> usize {
     data.len().saturating_sub(1) - equal_at(data, 1)
-}
-
-/// How many bytes equal the one `lag` before.
-#[inline]
-fn equal_at(data: &[u8], lag: usize) -> usize {
-    // Sums that fit in a byte vectorise best.
-    let equal = |(a, b): (&[u8], &[u8])| a.iter().zip(b).map(|(a, b)| u8::from(a == b)).sum::<u8>();
-    data.chunks(128).zip(data.get(lag..).unwrap_or_default().chunks(128)).map(equal).map(usize::from).sum()
 }
 
 /// The width of the values in `data`, up to ITF8's five bytes, if bytes that far apart agree much more than others.

@@ -1,14 +1,15 @@
 //! Finds the codec whose size and price add up to the least, compressing as little as it can on the way.
 //!
 //! rANS sets the mark, as its size is known from counts. Each slower codec must then pass two tests before it is
-//! given the block: the most that it could save, judged by the block's repeats, and a trial on a sample.
+//! given the block: the most that it could save, judged by the block's repeats, and a trial on a sample. Even a trial
+//! of LZMA is slow, so gzip's stands in for it first.
 
 use std::cell::OnceCell;
 
 use super::block::{Block, Draft};
 use super::price::{self, Stage};
 use super::probe::{self, Repeats};
-use super::{Codec, Shape};
+use super::{Codec, Effort, Shape};
 use crate::codec::Level;
 use crate::codec::histogram::Histogram;
 
@@ -27,12 +28,21 @@ const LEARNING: f64 = 0.93;
 /// The same for the tokeniser, which has a table for each stream and finds more duplicates as it goes.
 const TOKENISER_LEARNING: f64 = 0.82;
 
+/// The least that LZMA makes of what gzip makes, given the same repeats.
+const LZMA_OVER_GZIP: f64 = 0.82;
+
+/// fqzcomp's estimate may be this much too high, and it is quick to find out beside bzip2 and LZMA.
+const FQZCOMP_DOUBT: f64 = 0.95;
+
+/// From this length, the search for rANS's best transforms takes a good part of the time of fqzcomp itself.
+const LONG_FOR_RANS: usize = 256 << 10;
+
 /// The best codec for `block` and its stream, unless none beats leaving it raw.
 pub(super) fn run(mut block: Block<'_>, allowed: &[Codec]) -> Option<(Codec, Vec<u8>)> {
     if block.data.len() < MIN_LEN {
         return None;
     }
-    let level = GZIP_LEVELS[usize::from(block.effort.level.get() - 1)];
+    let level = GZIP_LEVELS[usize::from(block.effort.search_level().get() - 1)];
     block.effort.gzip_level.get_or_insert(Level(level));
 
     let mut codecs = allowed.to_vec();
@@ -85,10 +95,14 @@ struct Search<'a> {
     /// The sample, if the block is too long to try whole, and how many times more than it the block is worth.
     sample: OnceCell<Option<(Block<'a>, f64)>>,
     repeats: OnceCell<Repeats>,
+    /// What gzip makes of the sample, scaled to the block.
+    gzip_size: OnceCell<f64>,
     /// How many samples long the probe for repeats is: more, the further back the codecs see.
     reach: usize,
     /// If so rANS is unlikely to be used, and is judged by the sample too.
     expects_tokeniser: bool,
+    /// If so rANS is unlikely to be used, and only its quickest forms set the mark.
+    expects_fqzcomp: bool,
 }
 
 impl<'a> Search<'a> {
@@ -101,6 +115,7 @@ impl<'a> Search<'a> {
             mark: raw,
             sample: OnceCell::new(),
             repeats: OnceCell::new(),
+            gzip_size: OnceCell::new(),
             reach: if codecs.contains(&Codec::Lzma) {
                 64
             } else if codecs.contains(&Codec::Bzip2) {
@@ -109,6 +124,9 @@ impl<'a> Search<'a> {
                 1
             },
             expects_tokeniser: codecs.iter().any(|codec| matches!(codec, Codec::Tokeniser(_))) && block.has_fields(),
+            expects_fqzcomp: codecs.contains(&Codec::Fqzcomp)
+                && matches!(block.effort.level.get(), 7 | 8)
+                && block.data.len() >= LONG_FOR_RANS,
         }
     }
 
@@ -116,7 +134,7 @@ impl<'a> Search<'a> {
         let is_first = self.candidates.is_empty();
         if is_first && turn(codec) > 1 {
             self.mark = static_size(self.block.data);
-        } else if turn(codec) > 1 && self.cost(codec, self.least_size(codec), Stage::Estimated) >= self.best {
+        } else if turn(codec) > 1 && !self.might_win(codec) {
             return;
         }
         let is_sampled = match codec {
@@ -126,7 +144,7 @@ impl<'a> Search<'a> {
             // Its plan takes a sample of its own.
             Codec::Fqzcomp => false,
             // Its small gains come from following changes along the block, which a sample does not show.
-            Codec::Range(_) => self.block.data.len() / 8 > self.sample_len(),
+            Codec::Range(_) => self.block.data.len() / 8 > self.sample_len().max(64 << 10),
             _ => true,
         };
         let sample = if is_sampled { self.sample() } else { None };
@@ -136,13 +154,17 @@ impl<'a> Search<'a> {
                 (None, trial.size() as f64 * scale * self.learning_factor(codec, sample))
             }
             None => {
-                let Some(draft) = self.block.draft(codec) else { return };
+                let level = if turn(codec) <= 1 && self.expects_fqzcomp { Level(3) } else { self.block.effort.level };
+                let block = Block { effort: Effort { level, ..self.block.effort }, ..self.block };
+                let Some(draft) = block.draft(codec) else { return };
                 let size = draft.size() as f64;
                 (Some(draft), size)
             }
         };
         if turn(codec) <= 1 {
             self.mark = self.mark.min(size);
+        } else if codec == Codec::Gzip {
+            self.gzip_size = size.into();
         }
         let cost =
             self.cost(codec, size, if let Some(Draft::Coded(_)) = draft { Stage::Coded } else { Stage::Estimated });
@@ -154,11 +176,22 @@ impl<'a> Search<'a> {
         size + price::of(codec, self.block, size, stage)
     }
 
+    fn might_win(&self, codec: Codec) -> bool {
+        let would_win = |size: f64| self.cost(codec, size, Stage::Estimated) < self.best;
+        self.block.effort.level.get() == 9
+            || (would_win(self.least_size(codec)) && (codec != Codec::Lzma || would_win(self.least_lzma_size())))
+    }
+
+    fn least_lzma_size(&self) -> f64 {
+        let (sample, scale) = self.sample().unwrap_or((self.block, 1.0));
+        let by_trial = || sample.draft(Codec::Gzip).map_or(0.0, |trial| trial.size() as f64 * scale);
+        let Repeats { near, all, .. } = self.repeats();
+        let far = ((1.0 - all).max(0.0) / (1.0 - near).max(0.05)).min(1.0);
+        LZMA_OVER_GZIP * self.gzip_size.get_or_init(by_trial) * far * far
+    }
+
     /// A hopeful guess at what `codec` would make of the block.
     fn least_size(&self, codec: Codec) -> f64 {
-        if self.block.effort.level.get() == 9 {
-            return 0.0;
-        }
         // The header and trailer, and the share of the mark that is left if the data has no repeats.
         let (frame, share) = match codec {
             Codec::Gzip => (20.0, 1.0),
@@ -176,13 +209,12 @@ impl<'a> Search<'a> {
             return frame + plain;
         }
         // The probe's greedy parse leaves more to find, the more so for the codecs that model as well as match.
-        let Repeats { near, all } = self.repeats();
-        let saved = if codec == Codec::Gzip { 1.25 * near } else { 1.75 * all };
+        let saved = self.repeats().in_reach_of(codec) * if codec == Codec::Gzip { 1.25 } else { 1.75 };
         frame + plain * (1.0 - saved).max(0.0)
     }
 
     fn sample_len(&self) -> usize {
-        SAMPLE_KIB[usize::from(self.block.effort.level.get() - 1)] << 10
+        SAMPLE_KIB[usize::from(self.block.effort.search_level().get() - 1)] << 10
     }
 
     fn repeats(&self) -> Repeats {
@@ -214,9 +246,11 @@ impl<'a> Search<'a> {
             Codec::Tokeniser(_) => return TOKENISER_LEARNING,
             _ => return 1.0,
         }
-        let left = |repeats: Repeats| (1.0 - repeats.all).max(0.05);
+        let left = |repeats: Repeats| (1.0 - repeats.in_reach_of(codec)).max(0.05);
+        // A sort gains less from a long copy than a match does.
+        let least = if codec == Codec::Bzip2 { 0.8 } else { 0.1 };
         let learning = left(self.repeats()).max(LEARNING);
-        (left(self.repeats()) / left(probe::repeats(sample.data, self.bits_per_byte()))).clamp(0.6, 1.0) * learning
+        (left(self.repeats()) / left(probe::repeats(sample.data, self.bits_per_byte()))).clamp(least, 1.0) * learning
     }
 
     /// Compresses with the cheapest candidate, and goes on to the next if an estimate proves to have been too low.
@@ -225,8 +259,9 @@ impl<'a> Search<'a> {
         candidates.sort_by(|a, b| a.cost.total_cmp(&b.cost));
         let (mut chosen, mut to_beat) = (None, self.block.data.len() as f64);
         for Candidate { codec, draft, cost } in candidates {
-            if cost >= to_beat {
-                break;
+            let follows_slower = matches!(chosen, Some((Codec::Bzip2 | Codec::Lzma, _)));
+            if cost * if codec == Codec::Fqzcomp && follows_slower { FQZCOMP_DOUBT } else { 1.0 } >= to_beat {
+                continue;
             }
             let Some(stream) =
                 draft.or_else(|| self.block.draft(codec)).and_then(|draft| draft.finish(self.block.data))

@@ -16,7 +16,7 @@ fn random(mut state: u64) -> impl FnMut(usize) -> usize {
 /// The name of the codec chosen and its stream, which is checked to decode.
 fn choose(data: &[u8], shape: Shape<'_>, allowed: &str, level: u8) -> (&'static str, Vec<u8>) {
     let allowed: Vec<Codec> = allowed.split_whitespace().map(|name| name.parse().unwrap()).collect();
-    let (method, stream) = compress(data, shape, &allowed, Effort { level: Level(level), gzip_level: None });
+    let (method, stream) = compress(data, shape, &allowed, Effort::new(Level(level), None));
     assert!(method == 0 || allowed.iter().any(|codec| codec.method() == method));
     assert!(method == 0 || stream.len() < data.len());
     let (name, decoded) = match method {
@@ -109,6 +109,18 @@ fn repeats_go_to_a_codec_that_reaches_them() {
 }
 
 #[test]
+#[cfg(feature = "lzma")]
+fn a_minor_block_gets_a_quick_search_that_still_finds_distant_copies() {
+    let half = [names(3000), qualities(500).0].concat();
+    let data = half.repeat(2);
+    let allowed: Vec<Codec> = ARCHIVE.split(' ').map(|name| name.parse().unwrap()).collect();
+    let [major, minor] = [false, true]
+        .map(|is_minor| compress(&data, Shape::Bytes, &allowed, Effort { is_minor, ..Effort::new(Level(7), None) }).1);
+    assert!(major != minor && lzma::decode(&minor, data.len()).unwrap() == data);
+    assert!(minor.len() < gzip::encode(&half, Level(9)).unwrap().len());
+}
+
+#[test]
 fn integers_are_striped_at_their_width() {
     let mut below = random(6);
     let values: Vec<u32> = (0..5000).map(|i| (0x1_0000 + 20 * i + below(200)) as u32).collect();
@@ -146,7 +158,7 @@ fn gzip_searches_for_matches_only_where_they_pay() {
 fn an_explicit_gzip_level_is_obeyed() {
     let data = repeats(20, 300);
     for allowed in [&[Codec::Gzip][..], &[Codec::Rans4x8(None), Codec::Gzip]] {
-        let (_, stream) = compress(&data, Shape::Bytes, allowed, Effort { level: Level(5), gzip_level: Level::new(2) });
+        let (_, stream) = compress(&data, Shape::Bytes, allowed, Effort::new(Level(5), Level::new(2)));
         assert!(stream == gzip::encode(&data, Level(2)).unwrap());
     }
 }

@@ -6,6 +6,7 @@ use super::Flags;
 use super::entropy::{Model, state_count};
 use super::rle::Runs;
 use crate::codec::Level;
+use crate::codec::compare::equal_at;
 use crate::codec::histogram::Histogram;
 use crate::codec::pack::Packing;
 use crate::codec::varint::{put_uint7, uint7_len};
@@ -118,7 +119,7 @@ impl<'a> Plan<'a> {
     fn refined(mut self, effort: &Effort, to_beat: usize) -> Self {
         self.choose_model(effort, to_beat);
         let to_beat = to_beat.min(effort.less_margin(self.size()));
-        if repeat_share(&self.symbols) >= effort.rle_repeat_share
+        if equal_at(&self.symbols, 1) as f64 >= effort.rle_repeat_share * self.symbols.len().max(1) as f64
             && let Some(mut collapsed) = self.collapsed().filter(|collapsed| collapsed.overhead < to_beat)
         {
             collapsed.choose_model(effort, to_beat);
@@ -207,13 +208,4 @@ impl Effort {
     fn less_margin(&self, size: usize) -> usize {
         size - size / self.margin
     }
-}
-
-/// The share of bytes that equal the one before.
-fn repeat_share(data: &[u8]) -> f64 {
-    let Some(later) = data.get(1..) else { return 0.0 };
-    // Sums that fit in a byte vectorise best.
-    let repeats_in = |(a, b): (&[u8], &[u8])| a.iter().zip(b).map(|(a, b)| u8::from(a == b)).sum::<u8>();
-    let repeats: usize = data.chunks(128).zip(later.chunks(128)).map(repeats_in).map(usize::from).sum();
-    repeats as f64 / data.len() as f64
 }

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use super::entropy::{compress_metadata, decode_order_0};
 use crate::codec::Error;
-use crate::codec::histogram::equal_to_next;
+use crate::codec::compare::equal_to_next;
 use crate::codec::varint::{Cursor, put_uint7};
 use crate::simd::Avx2;
 

@@ -1,0 +1,36 @@
+//! Compares bytes many at a time, in forms that the compiler vectorises.
+
+/// How many bytes two slices of one length start alike with.
+#[inline(always)]
+pub(crate) fn common_prefix(first: &[u8], second: &[u8]) -> usize {
+    let differing = |a: &[u8; 16], b: &[u8; 16]| u128::from_le_bytes(*a) ^ u128::from_le_bytes(*b);
+    let Some((first_end, second_end)) = first.last_chunk().zip(second.last_chunk()) else {
+        return first.iter().zip(second).take_while(|(a, b)| a == b).count();
+    };
+    for (index, (a, b)) in first.as_chunks().0.iter().zip(second.as_chunks().0).enumerate() {
+        if a != b {
+            return 16 * index + differing(a, b).trailing_zeros() as usize / 8;
+        }
+    }
+    first.len() - 16 + differing(first_end, second_end).trailing_zeros() as usize / 8
+}
+
+/// How many bytes equal the one `lag` before.
+#[inline]
+pub(super) fn equal_at(data: &[u8], lag: usize) -> usize {
+    // Sums that fit in a byte vectorise best.
+    let equal = |(a, b): (&[u8], &[u8])| a.iter().zip(b).map(|(a, b)| u8::from(a == b)).sum::<u8>();
+    data.chunks(128).zip(data.get(lag..).unwrap_or_default().chunks(128)).map(equal).map(usize::from).sum()
+}
+
+/// A bit for each of the first 64 bytes that equals the byte after it.
+#[inline(always)]
+pub(super) fn equal_to_next(data: &[u8]) -> u64 {
+    let Some(window) = data.first_chunk::<65>() else {
+        return data.windows(2).enumerate().fold(0, |bits, (i, pair)| bits | u64::from(pair[0] == pair[1]) << i);
+    };
+    let equal: [u8; 64] = std::array::from_fn(|i| u8::from(window[i] == window[i + 1]));
+    // The product has the lowest bits of eight bytes side by side in its top byte.
+    let gather = |bytes: &[u8; 8]| u64::from_le_bytes(*bytes).wrapping_mul(0x0102_0408_1020_4080) >> 56;
+    equal.as_chunks().0.iter().enumerate().fold(0, |bits, (i, bytes)| bits | gather(bytes) << (8 * i))
+}
