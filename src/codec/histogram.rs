@@ -101,8 +101,7 @@ impl Histogram {
         }
         PAIR_TABLES.with_borrow_mut(|tables| {
             let tables: &mut [PairTable] = tables.as_chunks_mut().0;
-            // Copies of a wide alphabet's table would not fit in the cache, and its pairs seldom repeat at once.
-            let copies = if columns.len() <= 64 && data.len() > 4 * columns.len() * columns.len() { 4 } else { 1 };
+            let copies = if data.len() > 4 * columns.len() * columns.len() && has_few_in_middle(data) { 4 } else { 1 };
             if copies == 4 {
                 count_pairs::<4>(data, tables)
             } else {
@@ -238,13 +237,21 @@ fn pair_index(context: u8, symbol: u8) -> usize {
     usize::from(u16::from_be_bytes([context, symbol]))
 }
 
+/// Whether a few symbols make up most of `data`. Then its pairs repeat at once, so neighbours should count in tables of
+/// their own, and the cells used fit in the cache.
+fn has_few_in_middle(data: &[u8]) -> bool {
+    let mut seen = [false; 256];
+    data[data.len() / 2..].iter().take(256).for_each(|&byte| seen[usize::from(byte)] = true);
+    seen.iter().filter(|&&seen| seen).count() <= 64
+}
+
 fn count_pairs<const COPIES: usize>(data: &[u8], tables: &mut [PairTable]) {
     let tables = tables.first_chunk_mut::<COPIES>().expect("there is a table for each copy");
     let mut rest = data;
     while let Some(window) = rest.first_chunk::<9>() {
-        for half in [0, 1] {
-            // One load gives four overlapping pairs.
-            let word = u64::from_be_bytes(std::array::from_fn(|i| window[half + i]));
+        let ([even @ .., _], [_, odd @ ..]) = (window, window);
+        // One load gives four pairs.
+        for (half, word) in [even, odd].map(|bytes| u64::from_be_bytes(*bytes)).into_iter().enumerate() {
             for i in 0..4 {
                 tables[(2 * i + half) % COPIES][usize::from((word >> (16 * i)) as u16)] += 1;
             }
@@ -269,7 +276,7 @@ mod tests {
 
     #[test]
     fn pairs_are_counted_as_the_lanes_see_them() {
-        for (len, symbols, lanes) in [(4, 3, 4), (45, 256, 4), (5003, 7, 32), (300_001, 256, 32)] {
+        for (len, symbols, lanes) in [(4, 3, 4), (45, 256, 4), (5003, 7, 32), (300_001, 61, 4), (300_001, 256, 32)] {
             let data: Vec<u8> = (0..len as u64).map(|i| (255 - i * i / 3 % symbols) as u8).collect();
             let mut expected = BTreeMap::new();
             for (i, &symbol) in data.iter().enumerate() {

@@ -16,23 +16,24 @@ pub(crate) struct Packing {
 impl Packing {
     /// The packing for `data`, unless it is empty or has over 16 distinct bytes.
     pub(crate) fn for_data(data: &[u8]) -> Option<Self> {
-        let (mut seen, mut first_four) = ([false; 256], [*data.first()?; 4]);
+        let (mut seen, mut usual) = ([false; 256], [*data.first()?; 4]);
+        seen[usize::from(usual[0])] = true;
         for chunk in data.chunks(1024) {
             // Comparing with a few symbols is vectorised, and a table is not.
-            let [a, b, c, d] = first_four;
-            if seen[usize::from(a)]
-                && chunk.iter().fold(true, |all, &byte| all & ((byte == a) | (byte == b) | (byte == c) | (byte == d)))
-            {
+            let [a, b, c, d] = usual;
+            if chunk.iter().fold(true, |all, &byte| all & ((byte == a) | (byte == b) | (byte == c) | (byte == d))) {
                 continue;
             }
-            chunk.iter().for_each(|&byte| seen[usize::from(byte)] = true);
-            match seen.iter().map(|&seen| usize::from(seen)).sum() {
-                0..=4 => first_four
-                    .iter_mut()
-                    .zip((0..=255).filter(|&byte| seen[usize::from(byte)]))
-                    .for_each(|(slot, byte)| *slot = byte),
-                5..=MAX_SYMBOLS => {}
-                _ => return None,
+            let mut here = [false; 256];
+            chunk.iter().for_each(|&byte| here[usize::from(byte)] = true);
+            seen.iter_mut().zip(here).for_each(|(seen, here)| *seen |= here);
+            let count = |set: &[bool; 256]| set.iter().map(|&has| u16::from(has)).sum::<u16>();
+            if usize::from(count(&seen)) > MAX_SYMBOLS {
+                return None;
+            }
+            if let Some(few) = [&seen, &here].into_iter().find(|set| count(set) <= 4) {
+                let symbols = (0..=255).filter(|&byte| few[usize::from(byte)]);
+                usual.iter_mut().zip(symbols).for_each(|(slot, byte)| *slot = byte);
             }
         }
         Self::for_symbols((0..=255).filter(|&byte| seen[usize::from(byte)]))
@@ -180,6 +181,17 @@ mod tests {
                 read.unpack(&packed, &mut out);
                 assert_eq!(out, data);
             }
+        }
+    }
+
+    #[test]
+    fn a_rare_symbol_is_found_among_any_number_of_others() {
+        for (others, at) in (1..16).flat_map(|others| [0, 1023, 1024, 4999].map(|at| (others, at))) {
+            let mut data: Vec<u8> = (0..5000).map(|i| if i < 20 { i % others } else { i % others % 2 } as u8).collect();
+            data[at] = 200;
+            let alphabet = std::collections::BTreeSet::from_iter(data.iter().copied());
+            let packing = Packing::for_data(&data).unwrap();
+            assert!(packing.symbols[..packing.count].iter().eq(&alphabet), "{others} others, at {at}");
         }
     }
 
