@@ -18,7 +18,7 @@ use crate::format::integers::Put;
 use crate::format::limits;
 use crate::format::series::{Series, cram_flags};
 use crate::format::slice::{Placement, Slice, SliceHeader, UNPLACED};
-use crate::reference::sequence::md5;
+use crate::reference::md5::md5;
 
 /// What all the containers of one file are written with.
 #[derive(Debug, Clone)]

@@ -7,7 +7,7 @@ use crate::alignment::batch::records_in;
 use crate::alignment::record::Flags;
 use crate::error::{Error, Result};
 use crate::format::slice::{MANY_CONTIGS, Slice};
-use crate::reference::sequence::md5;
+use crate::reference::md5::md5;
 use crate::reference::window::Window;
 
 /// What a slice's aligned bases are stored against.

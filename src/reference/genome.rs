@@ -7,8 +7,9 @@ use std::sync::{Mutex, OnceLock, PoisonError};
 use rustc_hash::FxHashMap;
 
 use super::Reference;
+use super::md5::hex;
 use super::md5_folders::Md5Folders;
-use super::sequence::{Sequence, hex};
+use super::sequence::Sequence;
 use crate::alignment::header::{Contig, Header};
 use crate::error::{Error, Result, shown};
 
@@ -80,6 +81,14 @@ impl Genome {
                 None => format!("the reference for contig {name}{md5} is needed; give its FASTA file with -T"),
             })
         })
+    }
+
+    /// Says that [`Self::check_md5`] will be called.
+    pub fn expect_check(&self, contig: i32) -> Result<()> {
+        if self.header.contig(contig as usize).and_then(declared_md5).is_some() {
+            self.require(contig)?.expect_md5();
+        }
+        Ok(())
     }
 
     /// Hashes the whole contig, and refuses it if the header has another M5.

@@ -4,7 +4,6 @@ use std::borrow::Cow;
 use std::ops::Range;
 
 use super::genome::Genome;
-use super::sequence::md5;
 use crate::error::Result;
 
 /// A slice that spans no more than this has all its bases read at once.
@@ -12,6 +11,8 @@ const WHOLE_SPAN: i64 = 4 << 20;
 /// How far past a request to read: when it follows the last one, and when it jumps.
 const READ_AHEAD: i64 = 16 << 10;
 const JUMP_AHEAD: i64 = 512;
+/// Room for the line ends that are read with the last bases, and then dropped.
+const LINE_ENDS: usize = 8 << 10;
 
 /// Gives bases by contig and range. Where there are none, it gives N.
 pub(crate) struct Window<'a> {
@@ -44,11 +45,11 @@ impl<'a> Window<'a> {
         let start = span.start.max(0);
         let range = start as u64..span.end.max(start) as u64;
         if span.end - start > WHOLE_SPAN {
-            return Ok((window, sequence.md5_of(range)?));
+            return Ok((window, sequence.md5_of(range, None)?));
         }
-        sequence.append(range, window.bases.to_mut())?;
-        (window.contig, window.start) = (contig, start);
-        let md5 = md5(&window.bases);
+        let mut bases = Vec::with_capacity((range.end - range.start) as usize + LINE_ENDS);
+        let md5 = sequence.md5_of(range, Some(&mut bases))?;
+        (window.contig, window.start, window.bases) = (contig, start, bases.into());
         Ok((window, md5))
     }
 

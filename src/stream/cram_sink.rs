@@ -4,6 +4,7 @@ use std::io::Write;
 use std::sync::Arc;
 
 use super::containers::ContainerWriter;
+use super::contig_checks::ContigChecks;
 use crate::alignment::batch::Batch;
 use crate::alignment::difference;
 use crate::error::{Error, Result, shown};
@@ -29,9 +30,7 @@ struct File {
     context: Arc<Context>,
     writer: ContainerWriter,
     index: Option<IndexBuilder>,
-    /// A long contig takes a while to hash, so containers do not wait for it. The EOF does.
-    md5_checks: Jobs<Result<()>>,
-    is_checked: Vec<bool>,
+    checks: ContigChecks,
 }
 
 impl CramSink {
@@ -47,8 +46,7 @@ impl CramSink {
             context: context.clone(),
             writer: ContainerWriter::start(context.settings.version, context.file_header(threads)?.text(), output)?,
             index: index.then(IndexBuilder::default),
-            md5_checks: Jobs::new(threads),
-            is_checked: vec![false; context.header.contig_count()],
+            checks: ContigChecks::new(&context.header, &context.genome, threads),
         };
         let planner = Planner::new(&context.settings, context.genome.given().is_some());
         Ok(Self { context, verify, planner, jobs: Jobs::new(threads), file })
@@ -63,7 +61,7 @@ impl CramSink {
         self.planner.finish();
         self.start_jobs(output)?;
         self.jobs.drain(|encoded| self.file.write(encoded?, output))?;
-        self.file.md5_checks.drain(|checked| checked)?;
+        self.file.checks.finish()?;
         self.file.writer.finish(output)?;
         Ok(self.file.index.take().map(IndexBuilder::finish))
     }
@@ -87,7 +85,7 @@ impl CramSink {
 impl File {
     fn write(&mut self, containers: Vec<Encoded>, output: &mut dyn Write) -> Result<()> {
         for Encoded { header, body, coverage, mut contigs } in containers {
-            contigs.retain(|&contig| !std::mem::replace(&mut self.is_checked[contig as usize], true));
+            self.checks.keep_unseen(&mut contigs);
             let Context { header: sam_header, genome, warnings, .. } = &*self.context;
             if let Some(aliased) = contigs
                 .iter()
@@ -97,11 +95,7 @@ impl File {
                 let name = shown(aliased.name());
                 warnings.add("alias", || format!("contig {name} has another name in the reference; samtools will need a FASTA that calls it {name}"));
             }
-            if !contigs.is_empty() {
-                let genome = self.context.genome.clone();
-                self.md5_checks.start(0, move || contigs.into_iter().try_for_each(|contig| genome.check_md5(contig)));
-            }
-            self.md5_checks.make_room(|checked| checked)?;
+            self.checks.add(header.placement, contigs)?;
             let addresses = self.writer.write(&header, &body, output)?;
             if let Some(index) = &mut self.index {
                 coverage

@@ -2,6 +2,7 @@
 
 mod bam_sink;
 pub(crate) mod containers;
+mod contig_checks;
 mod cram_sink;
 mod cram_source;
 pub(crate) mod output_file;

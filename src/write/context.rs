@@ -10,7 +10,7 @@ use crate::error::{Result, Warnings};
 use crate::jobs::Threads;
 use crate::reference::Reference;
 use crate::reference::genome::Genome;
-use crate::reference::sequence::hex;
+use crate::reference::md5::hex;
 
 pub(crate) struct Context {
     pub settings: Settings,

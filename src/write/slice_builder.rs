@@ -14,7 +14,7 @@ use crate::format::series::{Series, cram_flags, mate_flags};
 use crate::format::slice::{MANY_CONTIGS, Placement};
 use crate::model::checksum::Checksum;
 use crate::model::restore::{Patch, RestoreWriter};
-use crate::reference::sequence::md5;
+use crate::reference::md5::md5;
 use crate::reference::window::Window;
 
 /// A slice before compression.
@@ -38,6 +38,7 @@ pub(super) fn build<'a>(
 ) -> Result<BuiltSlice> {
     let (window, reference_md5) = match &basis {
         Basis::External if placement.contig >= 0 => {
+            context.genome.expect_check(placement.contig)?;
             let (window, md5) = Window::with_md5(&context.genome, placement.contig, placement.range())?;
             (Some(window), Some(md5))
         }

@@ -99,6 +99,30 @@ fn a_wrong_reference_is_refused_by_name() {
 }
 
 #[test]
+fn a_wrong_m5_is_refused_however_little_of_the_contig_the_slices_span() {
+    let bases = "ACGTTGCA".repeat(500);
+    let contigs = |wrong: &str| {
+        let other = bases.replacen('A', "C", 1);
+        Reference::from_sequences(["a", "b", "c"].map(|name| (name, if name == wrong { &*other } else { &*bases })))
+    };
+    for step in [1, 100, 900] {
+        let mut sam = ["a", "b", "c"].map(|name| format!("@SQ\tSN:{name}\tLN:4000\n")).concat();
+        for name in ["a", "b", "c"] {
+            sam.extend((0..4).map(|read| format!("r\t0\t{name}\t{}\t0\t4M\t*\t0\t0\tACGT\t*\n", 9 + step * read)));
+        }
+        let writing = Writer::builder().records_per_slice(2);
+        let right = convert(&sam, writing.clone().reference(contigs("")));
+        let with_md5 =
+            [open(&right, Reader::builder()).header().text(), record_lines(&sam).join("\n").as_bytes()].concat();
+        assert!(convert(&with_md5, writing.clone().reference(contigs(""))) == right);
+        for wrong in ["a", "b", "c"] {
+            let error = convert_with_warnings(&with_md5, writing.clone().reference(contigs(wrong))).unwrap_err();
+            assert_says(error, &format!("contig {wrong} has MD5"));
+        }
+    }
+}
+
+#[test]
 fn a_contig_that_is_absent_or_of_another_length_is_written_without_reference() {
     let sample = Sample::new(1000, 10);
     let shorter = [sample.contigs[0].clone(), ("chr2".into(), sample.contigs[1].1[1..].into())];
