@@ -10,7 +10,7 @@ use crate::alignment::difference;
 use crate::error::{Error, Result, shown};
 use crate::format::container::Container;
 use crate::format::index::Index;
-use crate::jobs::{Jobs, Threads};
+use crate::jobs::Jobs;
 use crate::model::coverage::IndexBuilder;
 use crate::read::selection::Selection;
 use crate::write::container::{self, Encoded};
@@ -34,22 +34,16 @@ struct File {
 }
 
 impl CramSink {
-    pub fn start(
-        context: Context,
-        verify: bool,
-        index: bool,
-        threads: &Threads,
-        output: &mut dyn Write,
-    ) -> Result<Self> {
+    pub fn start(context: Context, verify: bool, index: bool, output: &mut dyn Write) -> Result<Self> {
         let context = Arc::new(context);
         let file = File {
             context: context.clone(),
-            writer: ContainerWriter::start(context.settings.version, context.file_header(threads)?.text(), output)?,
+            writer: ContainerWriter::start(context.settings.version, context.file_header()?.text(), output)?,
             index: index.then(IndexBuilder::default),
-            checks: ContigChecks::new(&context.header, &context.genome, threads),
+            checks: ContigChecks::new(&context.header, &context.genome, &context.threads),
         };
         let planner = Planner::new(&context.settings, context.genome.given().is_some());
-        Ok(Self { context, verify, planner, jobs: Jobs::new(threads), file })
+        Ok(Self { jobs: Jobs::new(&context.threads), context, verify, planner, file })
     }
 
     pub fn add(&mut self, batch: &Batch, output: &mut dyn Write) -> Result<()> {

@@ -148,9 +148,14 @@ impl<W: Write> Writer<W> {
             Format::Bam => Sink::Bam(BamSink::start(&header, bam_level, &options.threads, output)?),
             Format::UncompressedBam => Sink::Bam(BamSink::start(&header, None, &options.threads, output)?),
             Format::Cram => {
-                let context =
-                    Context::new(options.choices.settings()?, &header, options.reference.clone(), &self.warnings);
-                Sink::Cram(CramSink::start(context, options.verify, options.index, &options.threads, output)?.into())
+                let context = Context::new(
+                    options.choices.settings()?,
+                    &header,
+                    options.reference.clone(),
+                    &self.warnings,
+                    &options.threads,
+                );
+                Sink::Cram(CramSink::start(context, options.verify, options.index, output)?.into())
             }
         });
         Ok(())

@@ -1,12 +1,12 @@
 //! Gives each series its encoding for the container, and makes its block in each slice.
 
-use super::columns::{Run, STOP};
-use super::encoding_map::Column;
-use super::settings::Settings;
+use super::columns::STOP;
+use super::compressor::{Compressor, Layout, Uncompressed};
+use super::context::Context;
+use super::encoding_map::{Column, EncodingMap};
 use super::slice_builder::BuiltSlice;
-use crate::codec::choice::{self, Effort, Shape};
-use crate::codec::{Codec, fqzcomp};
-use crate::format::block::{Block, Content, Method};
+use crate::codec::choice::Shape;
+use crate::format::block::{Block, Content};
 use crate::format::compression_header::CompressionHeader;
 use crate::format::encoding::Encoding;
 use crate::format::integers::{Put, itf8_len};
@@ -18,23 +18,23 @@ const STRETCH_LENGTHS_ID: i32 = 29;
 pub(super) const EMBEDDED_REFERENCE_ID: i32 = 30;
 const FIRST_FREE_ID: i32 = restore::BLOCK_ID + 1;
 
-/// A block is minor if the container's longest column is this many times as long.
-const MINOR_RATIO: usize = 6;
-
 /// The blocks of each slice of a container.
 pub(super) struct BlockWriter<'a> {
-    settings: &'a Settings,
-    pub slices: Vec<Vec<Block<'static>>>,
+    map: &'a EncodingMap,
+    compressor: Compressor<'a>,
+    /// With their slices' numbers.
+    waiting: Vec<(usize, Uncompressed<'a>)>,
+    slices: Vec<Vec<Block<'static>>>,
     next_id: i32,
-    longest_column: usize,
 }
 
 impl<'a> BlockWriter<'a> {
-    pub fn new(settings: &'a Settings, built: &[BuiltSlice]) -> Self {
+    pub fn new(context: &'a Context, built: &[BuiltSlice]) -> Self {
         // Readers want the core block first, even when it is empty.
         let slices = vec![vec![Block::raw(Content::Core, 0, Vec::new())]; built.len()];
         let longest_column = built.iter().map(|slice| slice.columns.longest()).max().unwrap_or(0);
-        Self { settings, slices, next_id: FIRST_FREE_ID, longest_column }
+        let compressor = Compressor { context, longest_column };
+        Self { map: &context.settings.map, compressor, waiting: Vec::new(), slices, next_id: FIRST_FREE_ID }
     }
 
     pub fn new_id(&mut self) -> i32 {
@@ -42,17 +42,24 @@ impl<'a> BlockWriter<'a> {
         self.next_id - 1
     }
 
-    pub fn add(&mut self, slice: usize, id: i32, column: Option<Column>, data: &[u8], shape: Shape) {
-        let map = &self.settings.map;
-        let codecs = column.map_or(map.others(), |column| map.codecs(column));
-        let block = self.compress(id, data, shape, codecs);
-        self.slices[slice].push(block);
+    pub fn add(&mut self, slice: usize, id: i32, column: Option<Column>, data: Vec<u8>, layout: Layout) {
+        let codecs = column.map_or(self.map.others(), |column| self.map.codecs(column));
+        self.waiting.push((slice, Uncompressed { id, data, layout, codecs }));
+    }
+
+    /// All that has been added to one slice, compressed.
+    pub fn blocks(&mut self, slice: usize) -> &mut Vec<Block<'static>> {
+        let (numbers, waiting): (Vec<_>, _) = self.waiting.drain(..).unzip();
+        for (number, block) in numbers.into_iter().zip(self.compressor.compress_all(waiting)) {
+            self.slices[number].push(block);
+        }
+        &mut self.slices[slice]
     }
 
     /// Puts `data` in the first slice in place of some of its blocks, under the first one's id, if it is smaller.
     pub fn replace_if_smaller(&mut self, ids: &[i32], data: &[u8]) -> bool {
-        let joined = self.compress(ids[0], data, Shape::Bytes, self.settings.map.others());
-        let blocks = &mut self.slices[0];
+        let joined = self.compressor.compress(ids[0], data, Shape::Bytes, self.map.others());
+        let blocks = self.blocks(0);
         let apart: usize = blocks.iter().filter(|block| ids.contains(&block.id)).map(|block| block.data.len()).sum();
         let is_smaller = joined.data.len() < apart;
         if is_smaller {
@@ -72,7 +79,8 @@ impl<'a> BlockWriter<'a> {
             let data = itf8_bytes(values);
             let width = data.len() / values.len().max(1);
             let is_even = matches!(width, 2 | 4) && values.iter().all(|&value| itf8_len(value) == width);
-            self.add(slice, id, Some(column), &data, if is_even { Shape::Words(width) } else { Shape::Bytes });
+            let shape = if is_even { Shape::Words(width) } else { Shape::Bytes };
+            self.add(slice, id, Some(column), data, Layout::Plain(shape));
         }
         Encoding::External(id)
     }
@@ -106,29 +114,14 @@ impl<'a> BlockWriter<'a> {
         }
     }
 
-    fn compress(&self, id: i32, data: &[u8], shape: Shape, codecs: &[Codec]) -> Block<'static> {
-        let effort = Effort { is_minor: data.len() < self.longest_column / MINOR_RATIO, ..self.settings.effort };
-        let (method, packed) = choice::compress(data, shape, codecs, effort);
-        let method = Method::from_id(method).expect("every codec is a method of the format");
-        Block { method, content: Content::External, id, raw_len: data.len(), data: packed.into() }
-    }
-
     fn add_bytes(&mut self, number: usize, id: i32, series: Series, slice: &mut BuiltSlice) {
-        let runs;
-        let shape = match series {
-            Series::Names => Shape::Names,
-            Series::Qualities => {
-                runs = fqzcomp_records(&slice.columns.quality_runs);
-                Shape::Qualities(&runs)
-            }
-            _ => Shape::Bytes,
+        let layout = match series {
+            Series::Names => Layout::Plain(Shape::Names),
+            Series::Qualities => Layout::Qualities(std::mem::take(&mut slice.columns.quality_runs)),
+            _ => Layout::BYTES,
         };
-        self.add(number, id, Some(series.into()), &std::mem::take(slice.columns.bytes_of(series)), shape);
+        self.add(number, id, Some(series.into()), std::mem::take(slice.columns.bytes_of(series)), layout);
     }
-}
-
-pub(super) fn fqzcomp_records(runs: &[Run]) -> Vec<fqzcomp::Record> {
-    runs.iter().map(Into::into).collect()
 }
 
 fn itf8_bytes(values: &[i32]) -> Vec<u8> {

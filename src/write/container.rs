@@ -1,6 +1,7 @@
 //! Encodes the records of one container.
 
 use super::blocks::{BlockWriter, EMBEDDED_REFERENCE_ID};
+use super::compressor::Layout;
 use super::context::Context;
 use super::encoding_map::Column;
 use super::planner::Plan;
@@ -12,7 +13,6 @@ use super::tag_blocks;
 use super::tags::TagDictionary;
 use crate::alignment::batch::Batch;
 use crate::alignment::record::Record;
-use crate::codec::choice::Shape;
 use crate::error::{Error, Result};
 use crate::format::block::{Block, Content};
 use crate::format::compression_header::CompressionHeader;
@@ -108,7 +108,7 @@ fn compress(
     mut records_before: u64,
     context: &Context,
 ) -> Result<Container<'static>> {
-    let mut writer = BlockWriter::new(&context.settings, &built);
+    let mut writer = BlockWriter::new(context, &built);
     let sharers = Sharers::find(&built, &dictionary, &context.settings);
     writer.add_series(&mut built, &mut header);
     for (number, &key) in dictionary.keys.iter().enumerate() {
@@ -116,7 +116,7 @@ fn compress(
         let columns: Vec<_> = columns.map(Option::unwrap_or_default).collect();
         if columns.iter().any(|column| !column.values.is_empty()) {
             let codecs = context.settings.map.codecs(Column::Tag([key[0], key[1]]));
-            header.tags.push((key, tag_blocks::add(key, &columns, codecs, &mut writer)));
+            header.tags.push((key, tag_blocks::add(key, columns, codecs, &mut writer)));
         }
     }
 
@@ -125,17 +125,17 @@ fn compress(
     let mut slices = Vec::new();
     for (number, slice) in built.into_iter().enumerate() {
         let mut embedded_reference = None;
-        if let Basis::Embedded(bases) | Basis::Consensus(bases) = &slice.basis {
-            writer.add(number, EMBEDDED_REFERENCE_ID, Some(Series::Bases.into()), bases, Shape::Bytes);
+        if let Basis::Embedded(bases) | Basis::Consensus(bases) = slice.basis {
+            writer.add(number, EMBEDDED_REFERENCE_ID, Some(Series::Bases.into()), bases, Layout::BYTES);
             embedded_reference = Some(EMBEDDED_REFERENCE_ID);
         }
         if let Some((patches, crc)) = &slice.restore {
-            writer.add(number, restore::BLOCK_ID, None, &patches.to_bytes(*crc, &dictionary.places), Shape::Bytes);
+            writer.add(number, restore::BLOCK_ID, None, patches.to_bytes(*crc, &dictionary.places), Layout::BYTES);
         }
         let BuiltSlice { placement, records, reference_md5, .. } = slice;
         let header =
             SliceHeader { placement, records, records_before, embedded_reference, reference_md5, tags: Vec::new() };
-        let blocks = std::mem::take(&mut writer.slices[number]);
+        let blocks = std::mem::take(writer.blocks(number));
         limits::check(blocks.len(), MAX_BLOCKS_IN_SLICE - 1, "blocks in one slice")?;
         slices.push(Slice { header, blocks });
         records_before += records as u64;

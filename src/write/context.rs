@@ -18,21 +18,29 @@ pub(crate) struct Context {
     pub genome: Arc<Genome>,
     pub read_groups: FxHashMap<Box<[u8]>, i32>,
     pub warnings: Warnings,
+    pub threads: Threads,
 }
 
 impl Context {
-    pub fn new(settings: Settings, header: &Header, reference: Option<Reference>, warnings: &Warnings) -> Self {
+    pub fn new(
+        settings: Settings,
+        header: &Header,
+        reference: Option<Reference>,
+        warnings: &Warnings,
+        threads: &Threads,
+    ) -> Self {
         Self {
             settings,
             header: header.clone(),
             genome: Genome::new(header, reference).into(),
             read_groups: header.numbered_read_groups().map(Box::from).zip(0..).collect(),
             warnings: warnings.clone(),
+            threads: threads.clone(),
         }
     }
 
     /// The header with M5 and UR on the `@SQ` lines that lack them, where the reference has that contig.
-    pub fn file_header(&self, threads: &Threads) -> Result<Header> {
+    pub fn file_header(&self) -> Result<Header> {
         if self.settings.reference_use == ReferenceUse::None {
             return Ok(self.header.clone());
         }
@@ -45,7 +53,8 @@ impl Context {
                 (start, bases) = (id + 1, 0);
             }
         }
-        let fields = threads.map(groups, |group| group.map(|id| self.missing_fields(id)).collect::<Result<Vec<_>>>());
+        let fields =
+            self.threads.map(groups, |group| group.map(|id| self.missing_fields(id)).collect::<Result<Vec<_>>>());
         let mut fields = fields.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten();
         self.header.with_contig_fields(|_| fields.next().unwrap_or_default())
     }

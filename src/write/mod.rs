@@ -2,6 +2,7 @@
 
 mod blocks;
 mod columns;
+mod compressor;
 mod consensus;
 pub(crate) mod container;
 pub(crate) mod context;

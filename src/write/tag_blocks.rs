@@ -1,6 +1,7 @@
 //! Lays out each tag's values in blocks, in the way that suits what they hold.
 
-use super::blocks::{BlockWriter, fqzcomp_records};
+use super::blocks::BlockWriter;
+use super::compressor::Layout;
 use super::encoding_map::Column;
 use super::tags::TagColumn;
 use crate::alignment::tags::{element_width, width};
@@ -15,11 +16,11 @@ pub(super) const STOP: u8 = b'\t';
 const LONG_STRING: usize = 30;
 
 /// Adds the blocks of one tag, which has a column in each slice and may use `codecs`.
-pub(super) fn add(key: TagKey, slices: &[TagColumn], codecs: &[Codec], writer: &mut BlockWriter) -> Encoding {
+pub(super) fn add(key: TagKey, slices: Vec<TagColumn>, codecs: &[Codec], writer: &mut BlockWriter) -> Encoding {
     let (column, id) = (Column::Tag([key[0], key[1]]), writer.new_id());
     if let Some(width) = width(key[2]) {
-        for (number, slice) in slices.iter().enumerate() {
-            writer.add(number, id, Some(column), &slice.values, words(width));
+        for (number, slice) in slices.into_iter().enumerate() {
+            writer.add(number, id, Some(column), slice.values, words(width));
         }
         return Encoding::with_lengths(Encoding::constant(width as i32), id);
     }
@@ -33,28 +34,27 @@ pub(super) fn add(key: TagKey, slices: &[TagColumn], codecs: &[Codec], writer: &
     let must_tokenise = is_string && matches!(codecs, [Codec::Tokeniser(_)]);
     let wants_lengths = must_tokenise || (codecs.contains(&Codec::Fqzcomp) && bytes >= LONG_STRING * count);
     if is_string && !is_even && !wants_lengths && !slices.iter().any(|slice| slice.values.contains(&STOP)) {
-        for (number, slice) in slices.iter().enumerate() {
-            writer.add(number, id, Some(column), &with_stops(slice), Shape::Bytes);
+        for (number, slice) in slices.into_iter().enumerate() {
+            writer.add(number, id, Some(column), with_stops(&slice), Layout::BYTES);
         }
         return Encoding::ByteArrayStop { stop: STOP, block: id };
     }
 
     let lengths_id = writer.new_id();
     let lengths = writer.add_integers(lengths_id, column, &lengths);
-    for (number, slice) in slices.iter().enumerate() {
-        let runs = fqzcomp_records(&slice.runs);
-        let shape = match slice.values.first().and_then(|&kind| element_width(kind)) {
-            _ if must_tokenise => Shape::Names,
+    for (number, slice) in slices.into_iter().enumerate() {
+        let layout = match slice.values.first().and_then(|&kind| element_width(kind)) {
+            _ if must_tokenise => Layout::Plain(Shape::Names),
             Some(width @ 2..) if !is_string => words(width),
-            _ => Shape::Runs(&runs),
+            _ => Layout::Runs(slice.runs),
         };
-        writer.add(number, id, Some(column), &slice.values, shape);
+        writer.add(number, id, Some(column), slice.values, layout);
     }
     Encoding::with_lengths(lengths, id)
 }
 
-fn words(width: usize) -> Shape<'static> {
-    if width > 1 { Shape::Words(width) } else { Shape::Bytes }
+fn words(width: usize) -> Layout {
+    Layout::Plain(if width > 1 { Shape::Words(width) } else { Shape::Bytes })
 }
 
 fn with_stops(column: &TagColumn) -> Vec<u8> {

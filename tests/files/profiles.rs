@@ -127,3 +127,19 @@ fn the_bytes_depend_on_neither_threads_nor_simd_nor_batches() {
         printed(folder.cramkit_command("verify portable.cram -T ref.fa --against in.sam").env("CRAMKIT_SIMD", "off"));
     }
 }
+
+#[test]
+fn large_containers_are_the_same_when_threads_share_their_blocks() {
+    let line = |n: usize| {
+        let run = |letters: &str| letters[n % 3..].repeat(200_000)[..200_000].to_owned();
+        format!("r{n}\t4\t*\t0\t0\t*\t*\t0\t0\t{}\t{}\tXL:Z:{}\n", run("ACGTTA"), run("FF:,I"), &run("wxyz")[n..])
+    };
+    let sam: String = (0..60).map(line).collect();
+    // Three containers of 12 MB, each of two slices.
+    let builder = Writer::builder().records_per_slice(10).slices_per_container(2);
+    let [alone, shared] = [1, 3].map(|count| convert(&sam, builder.clone().threads(Threads::new(count).unwrap())));
+    assert!(alone == shared);
+    let info = Info::read(&mut open(&shared, Reader::builder())).unwrap();
+    assert_eq!((info.containers, info.slices), (3, 6));
+    assert_eq!(open(&shared, Reader::builder()).verify_against(&mut open(&sam, Reader::builder())).unwrap(), 60);
+}
