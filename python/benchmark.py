@@ -1,6 +1,8 @@
 """Measures the figures of docs/python.md and docs/clusters.md. It needs a release build and an idle machine.
 
-python python/benchmark.py READS.bam REF.fa
+python -I python/benchmark.py READS.bam REF.fa
+
+Without -I, Python would import the source folder beside this script in place of the installed wheel.
 """
 
 from __future__ import annotations
