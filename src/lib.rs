@@ -31,37 +31,39 @@
 //! | `noodles` | yes | The module `noodles`: that library's records, headers and references |
 //! | `arrow` | no | The module `arrow`: records as Arrow record batches |
 
-mod alignment;
 #[cfg(feature = "arrow")]
 pub mod arrow;
+mod bam;
 pub mod codec;
+mod cram;
 mod error;
 pub mod fastq;
-mod format;
+mod input;
 mod jobs;
-mod model;
 #[cfg(feature = "noodles")]
 pub mod noodles;
-mod read;
+mod record;
 mod reference;
+mod sam;
 mod simd;
 mod stream;
-mod tools;
-mod write;
+mod whole_file;
 
-pub use alignment::batch::Batch;
-pub use alignment::cigar::{Cigar, Op, OpKind};
-pub use alignment::header::{Contig, Header};
-pub use alignment::record::{Flags, Record};
-pub use alignment::record_buf::{RecordBuf, RecordBuilder};
-pub use alignment::region::Region;
-pub use alignment::tags::{Array, Tag, Value};
+pub use cram::format::index::Index;
+pub use cram::format::preamble::Version;
+pub use cram::format::series::Series;
+pub use cram::read::selection::{Fields, MdNm};
+pub use cram::write::encoding_map::{Column, EncodingMap, Profile};
+pub use cram::write::settings::ReferenceUse;
 pub use error::{Error, Result};
-pub use format::index::Index;
-pub use format::preamble::Version;
-pub use format::series::Series;
 pub use jobs::Threads;
-pub use read::selection::{Fields, MdNm};
+pub use record::batch::Batch;
+pub use record::buf::{RecordBuf, RecordBuilder};
+pub use record::cigar::{Cigar, Op, OpKind};
+pub use record::header::{Contig, Header};
+pub use record::region::Region;
+pub use record::tags::{Array, Tag, Value};
+pub use record::view::{Flags, Record};
 pub use reference::Reference;
 pub use stream::Format;
 pub use stream::output_file::OutputFile;
@@ -69,11 +71,9 @@ pub use stream::reader::Reader;
 pub use stream::reader_builder::ReaderBuilder;
 pub use stream::writer::Writer;
 pub use stream::writer_builder::WriterBuilder;
-pub use tools::info::{Info, StreamInfo};
-pub use tools::joiner::{Joiner, JoinerBuilder};
-pub use tools::outline::Outline;
-pub use write::encoding_map::{Column, EncodingMap, Profile};
-pub use write::settings::ReferenceUse;
+pub use whole_file::info::{Info, StreamInfo};
+pub use whole_file::joiner::{Joiner, JoinerBuilder};
+pub use whole_file::outline::Outline;
 
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]

@@ -10,12 +10,12 @@ use arrow_buffer::{NullBuffer, NullBufferBuilder, OffsetBuffer};
 use arrow_schema::Field;
 
 use super::columns::{Column, TagType};
-use crate::alignment::cigar::{OpKind, UNDEFINED_OP};
-use crate::alignment::header::Header;
-use crate::alignment::record::Record;
-use crate::alignment::sam::format;
-use crate::alignment::tags::Value;
 use crate::error::{Error, Result, shown};
+use crate::record::cigar::{OpKind, UNDEFINED_OP};
+use crate::record::header::Header;
+use crate::record::tags::Value;
+use crate::record::view::Record;
+use crate::sam::format;
 
 /// The highest score that SAM has a character for.
 const HIGHEST_SCORE: u8 = b'~' - b'!';

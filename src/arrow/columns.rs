@@ -6,10 +6,10 @@ use arrow_array::{RecordBatch, RecordBatchOptions};
 use arrow_schema::{DataType, Field, Schema, SchemaRef};
 
 use super::arrays;
-use crate::alignment::batch::Batch;
-use crate::alignment::header::Header;
+use crate::cram::read::selection::{Fields, Selection};
 use crate::error::{Error, Result, shown};
-use crate::read::selection::{Fields, Selection};
+use crate::record::batch::Batch;
+use crate::record::header::Header;
 use crate::stream::reader_builder::ReaderBuilder;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

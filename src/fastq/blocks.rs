@@ -5,13 +5,13 @@ use std::borrow::Cow;
 use super::marks::id;
 use crate::codec::choice::{self, Effort, Shape};
 use crate::codec::{Codec, Level, fqzcomp};
+use crate::cram::format::block::{Block, Content, Method};
+use crate::cram::format::compression_header::CompressionHeader;
+use crate::cram::format::encoding::Encoding;
+use crate::cram::format::integers::{Cursor, Put};
+use crate::cram::format::series::{Kind, Series};
+use crate::cram::format::slice::Slice;
 use crate::error::{Error, Result};
-use crate::format::block::{Block, Content, Method};
-use crate::format::compression_header::CompressionHeader;
-use crate::format::encoding::Encoding;
-use crate::format::integers::{Cursor, Put};
-use crate::format::series::{Kind, Series};
-use crate::format::slice::Slice;
 
 /// More would take a container past the limit on what slow codecs may give.
 const MOST_MODELLED_BASES: usize = 44 << 20;

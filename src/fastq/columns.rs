@@ -5,9 +5,9 @@ use std::ops::Range;
 use super::parse::{Lines, name_of};
 use super::texts::Texts;
 use super::{Description, Pairing, Syntax, letters};
-use crate::alignment::record::Flags;
+use crate::cram::format::integers::{Cursor, Put};
 use crate::error::{Damage, Result};
-use crate::format::integers::{Cursor, Put};
+use crate::record::view::Flags;
 
 /// The byte that says how a record is put together.
 mod form {

@@ -9,11 +9,11 @@ use super::marks::{Marks, id};
 use super::texts::{Sums, Texts};
 use super::ultra::features;
 use super::{Description, Order, Syntax};
+use crate::cram::format::container::Container;
+use crate::cram::format::integers::Cursor;
+use crate::cram::format::limits;
+use crate::cram::format::series::Series;
 use crate::error::{Damage, Error, Result};
-use crate::format::container::Container;
-use crate::format::integers::Cursor;
-use crate::format::limits;
-use crate::format::series::Series;
 
 #[derive(Debug, Default)]
 pub(super) struct Decoded {

@@ -2,8 +2,8 @@
 
 use std::fmt;
 
-use crate::alignment::header::{Header, PACKED_COMMENT};
 use crate::error::{Error, Result, shown};
+use crate::record::header::{Header, PACKED_COMMENT};
 
 const VERSION: &str = "1";
 

@@ -7,17 +7,17 @@ use super::texts::{Sums, Texts};
 use super::ultra::assembly::{self, Assembly};
 use super::ultra::features;
 use super::{Description, Order, decode, lossy};
-use crate::alignment::record::Flags;
 use crate::codec::choice::Shape;
 use crate::codec::fqzcomp;
+use crate::cram::format::block::{Block, Content};
+use crate::cram::format::compression_header::CompressionHeader;
+use crate::cram::format::container::Container;
+use crate::cram::format::integers::Put;
+use crate::cram::format::limits;
+use crate::cram::format::series::{Series, cram_flags};
+use crate::cram::format::slice::{Placement, Slice, SliceHeader, UNPLACED};
 use crate::error::{Error, Result};
-use crate::format::block::{Block, Content};
-use crate::format::compression_header::CompressionHeader;
-use crate::format::container::Container;
-use crate::format::integers::Put;
-use crate::format::limits;
-use crate::format::series::{Series, cram_flags};
-use crate::format::slice::{Placement, Slice, SliceHeader, UNPLACED};
+use crate::record::view::Flags;
 use crate::reference::md5::md5;
 
 /// What all the containers of one file are written with.

@@ -1,8 +1,8 @@
 //! Turns any sequence into the letters that CRAM allows, with notes that turn it back.
 
 use crate::codec::histogram::byte_counts;
+use crate::cram::format::integers::{Cursor, Put};
 use crate::error::Damage;
-use crate::format::integers::{Cursor, Put};
 
 const ALLOWED: &[u8] = b"ACGTNMRSVWYHKDB";
 /// Letters that may stand for another throughout a slice.

@@ -7,9 +7,9 @@ use super::columns::QUALITY_OFFSET;
 use super::parse::Lines;
 use super::texts::Texts;
 use super::{Description, Syntax, quantiser};
-use crate::alignment::header::LOSSY_COMMENT;
-use crate::alignment::lossy::ILLUMINA_BINS;
 use crate::error::{Error, Result};
+use crate::record::header::LOSSY_COMMENT;
+use crate::record::lossy::ILLUMINA_BINS;
 
 /// What unpacking gives for a discarded quality: Q30.
 pub(super) const DISCARDED_QUALITY: u8 = b'?';

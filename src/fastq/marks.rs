@@ -1,11 +1,11 @@
 //! The ids of the blocks that only cramkit reads, and the small ones that hold counts and checksums.
 
 use super::texts::Sums;
+use crate::cram::format::block::{Block, Content};
+use crate::cram::format::container::Container;
+use crate::cram::format::integers::{Cursor, Put};
+use crate::cram::format::slice::Slice;
 use crate::error::{Damage, Error, Result};
-use crate::format::block::{Block, Content};
-use crate::format::container::Container;
-use crate::format::integers::{Cursor, Put};
-use crate::format::slice::Slice;
 
 pub(super) mod id {
     pub const REFERENCE: i32 = 30;

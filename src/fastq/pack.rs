@@ -11,14 +11,14 @@ use super::source::{Records, Source};
 use super::texts::Sums;
 use super::ultra::{self, Budget};
 use super::{Description, Order, Summary, Syntax, marks};
-use crate::alignment::header::Header;
 use crate::codec::Codec;
 use crate::codec::choice::Effort;
+use crate::cram::format::preamble::Version;
+use crate::cram::write::encoding_map::{EncodingMap, Profile};
 use crate::error::{Error, Result};
-use crate::format::preamble::Version;
 use crate::jobs::{Jobs, Threads};
+use crate::record::header::Header;
 use crate::stream::containers::ContainerWriter;
-use crate::write::encoding_map::{EncodingMap, Profile};
 
 /// The most text in a container. It keeps any reads within the limits that readers set.
 pub(super) const LARGEST_CONTAINER: usize = 80 << 20;

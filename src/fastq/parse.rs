@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use super::Syntax;
-use crate::alignment::assemble::LONGEST_NAME;
-use crate::alignment::chunks::BYTE_ORDER_MARK;
 use crate::error::{Error, Result, shown};
+use crate::input::chunks::BYTE_ORDER_MARK;
+use crate::record::assemble::LONGEST_NAME;
 
 impl Syntax {
     pub(super) fn marker(self) -> u8 {

@@ -10,9 +10,9 @@ use rustc_hash::FxHashMap;
 use super::Source;
 use super::sequence::{Layout, Sequence};
 use super::store::{self, BgzfFile, Store};
-use crate::alignment::chunks::{BYTE_ORDER_MARK, Chunks, GZIP_MAGIC, is_utf16};
-use crate::alignment::input::Input;
 use crate::error::{Error, Result};
+use crate::input::buffered::Input;
+use crate::input::chunks::{BYTE_ORDER_MARK, Chunks, GZIP_MAGIC, is_utf16};
 use crate::jobs::Threads;
 
 const LONGEST_NAME_LINE: usize = 1 << 16;
@@ -89,7 +89,7 @@ fn open_in_place(path: &Path) -> Result<Option<(Store, u64)>> {
 
 fn parse_index(text: &[u8]) -> Option<Layouts> {
     let mut layouts = Layouts::default();
-    for line in crate::alignment::header::lines(text) {
+    for line in crate::record::header::lines(text) {
         let mut fields = line.split(|&byte| byte == b'\t');
         let name = fields.next()?;
         let mut next = || std::str::from_utf8(fields.next()?).ok()?.parse().ok();

@@ -10,8 +10,8 @@ use super::Reference;
 use super::md5::hex;
 use super::md5_folders::Md5Folders;
 use super::sequence::Sequence;
-use crate::alignment::header::{Contig, Header};
 use crate::error::{Error, Result, shown};
+use crate::record::header::{Contig, Header};
 
 /// The most bases to hold for reads that jump about. Contigs past it are read from the file for each read.
 const CACHE_BASES: u64 = 128 << 20;

@@ -6,8 +6,8 @@ use std::path::PathBuf;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
 
-use crate::alignment::bgzf;
 use crate::error::{Error, Result};
+use crate::input::bgzf;
 
 pub(super) enum Store {
     Open(File),

@@ -2,13 +2,13 @@
 
 use std::io::{self, IoSlice, Write};
 
-use crate::alignment::bam;
-use crate::alignment::batch::Batch;
-use crate::alignment::bgzf::{self, BLOCK_DATA};
-use crate::alignment::header::Header;
+use crate::bam::source::header_bytes;
 use crate::codec::Level;
 use crate::error::Result;
+use crate::input::bgzf::{self, BLOCK_DATA};
 use crate::jobs::{Jobs, Threads};
+use crate::record::batch::Batch;
+use crate::record::header::Header;
 
 /// Blocks in a job. Those that are not compressed need only a CRC, so it takes more to be worth one.
 const COMPRESSED_BLOCKS: usize = 8;
@@ -33,7 +33,7 @@ pub(super) struct BamSink {
 impl BamSink {
     pub fn start(header: &Header, level: Option<Level>, threads: &Threads, output: &mut dyn Write) -> Result<Self> {
         let mut blocks = Vec::new();
-        bgzf::deflate(&bam::header_bytes(header)?, level, &mut blocks);
+        bgzf::deflate(&header_bytes(header)?, level, &mut blocks);
         output.write_all(&blocks)?;
         Ok(Self {
             header: header.clone(),

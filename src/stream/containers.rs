@@ -3,12 +3,12 @@
 use std::fmt;
 use std::io::{Read, Seek, Write};
 
-use crate::alignment::input::Input;
+use crate::cram::format::block::Content;
+use crate::cram::format::container::{Container, ContainerHeader, EOF, cut_short};
+use crate::cram::format::index::Address;
+use crate::cram::format::preamble::{self, Preamble, Version};
 use crate::error::{Error, Result};
-use crate::format::block::Content;
-use crate::format::container::{Container, ContainerHeader, EOF, cut_short};
-use crate::format::index::Address;
-use crate::format::preamble::{self, Preamble, Version};
+use crate::input::buffered::Input;
 
 /// Which container a message is about.
 #[derive(Debug, Clone, Copy)]

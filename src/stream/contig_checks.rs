@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use crate::alignment::header::Header;
+use crate::cram::format::slice::Placement;
 use crate::error::Result;
-use crate::format::slice::Placement;
 use crate::jobs::{Jobs, Threads};
+use crate::record::header::Header;
 use crate::reference::genome::Genome;
 
 /// The most containers that a wrong reference goes unreported for.

@@ -5,17 +5,17 @@ use std::sync::Arc;
 
 use super::containers::ContainerWriter;
 use super::contig_checks::ContigChecks;
-use crate::alignment::batch::Batch;
-use crate::alignment::difference;
+use crate::cram::format::container::Container;
+use crate::cram::format::index::Index;
+use crate::cram::model::coverage::IndexBuilder;
+use crate::cram::read::selection::Selection;
+use crate::cram::write::container::{self, Encoded};
+use crate::cram::write::context::Context;
+use crate::cram::write::planner::{Plan, Planner};
 use crate::error::{Error, Result, shown};
-use crate::format::container::Container;
-use crate::format::index::Index;
 use crate::jobs::Jobs;
-use crate::model::coverage::IndexBuilder;
-use crate::read::selection::Selection;
-use crate::write::container::{self, Encoded};
-use crate::write::context::Context;
-use crate::write::planner::{Plan, Planner};
+use crate::record::batch::Batch;
+use crate::record::difference;
 
 pub(super) struct CramSink {
     context: Arc<Context>,
@@ -105,7 +105,7 @@ impl File {
 /// Decodes containers, and compares their records with those they were made from.
 fn read_back(containers: &[Encoded], plan: &Plan, context: &Context) -> Result<()> {
     let settings = &context.settings;
-    let reading = crate::read::container::Context {
+    let reading = crate::cram::read::container::Context {
         header: context.header.clone(),
         genome: context.genome.clone(),
         selection: Selection::default(),
@@ -115,7 +115,7 @@ fn read_back(containers: &[Encoded], plan: &Plan, context: &Context) -> Result<(
     let mut originals = plan.slices.iter().flatten().flat_map(Batch::iter);
     let mut check = |Encoded { header, body, .. }: &Encoded| {
         let container = Container::read(header, body, settings.version)?;
-        let slices = crate::read::container::decode(&container, body.len(), 0, &reading)?;
+        let slices = crate::cram::read::container::decode(&container, body.len(), 0, &reading)?;
         for (copy, original) in slices.iter().flat_map(|slice| slice.batch.iter()).zip(&mut originals) {
             let is_exact = settings.restore && settings.keep_names;
             let differs = difference::first(original, copy, &context.header).filter(|_| {

@@ -6,13 +6,13 @@ use std::sync::Arc;
 
 use super::containers::{Containers, End, Stored};
 use super::query::{self, SliceCache};
-use crate::alignment::batch::Batch;
-use crate::alignment::region::RegionSet;
+use crate::cram::format::index::{Address, Index};
+use crate::cram::read::container::{self, Context, Decoded};
+use crate::cram::read::selection::Fields;
 use crate::error::{Error, Result};
-use crate::format::index::{Address, Index};
 use crate::jobs::{Jobs, Threads};
-use crate::read::container::{self, Context, Decoded};
-use crate::read::selection::Fields;
+use crate::record::batch::Batch;
+use crate::record::region::RegionSet;
 
 /// A decoded base takes about this many bytes, with its share of the name and tags.
 const BYTES_PER_BASE: u64 = 3;

@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 
 use tempfile::TempPath;
 
+use crate::cram::format::index::Index;
 use crate::error::{Error, Result};
-use crate::format::index::Index;
 
 /// What is done with an output, and its index, once all is written.
 pub(crate) type Commit<W> = fn(&mut W, Option<&Index>) -> Result<()>;

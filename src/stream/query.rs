@@ -4,14 +4,14 @@ use std::collections::VecDeque;
 use std::io::{Read, Seek};
 
 use super::containers::{Containers, Stored};
-use crate::alignment::region::RegionSet;
+use crate::cram::format::block::Block;
+use crate::cram::format::container::{Container, cut_short};
+use crate::cram::format::index::{Address, Index};
+use crate::cram::format::integers::Cursor;
+use crate::cram::format::slice::{MANY_CONTIGS, Placement, Slice};
+use crate::cram::read::container::{self, Context, Decoded};
 use crate::error::{Error, Result};
-use crate::format::block::Block;
-use crate::format::container::{Container, cut_short};
-use crate::format::index::{Address, Index};
-use crate::format::integers::Cursor;
-use crate::format::slice::{MANY_CONTIGS, Placement, Slice};
-use crate::read::container::{self, Context, Decoded};
+use crate::record::region::RegionSet;
 
 /// Past this many bytes, only the newest two slices are kept.
 const CACHE_BYTES: usize = 32 << 20;

@@ -10,22 +10,22 @@ use super::containers::{Containers, End};
 use super::cram_source::CramSource;
 use super::reader_builder::ReaderBuilder;
 use super::{Format, query};
-use crate::alignment::bam::{self, BamSource};
-use crate::alignment::batch::Batch;
-use crate::alignment::chunks::Chunks;
-use crate::alignment::header::Header;
-use crate::alignment::input::Input;
-use crate::alignment::record::Record;
-use crate::alignment::record_buf::RecordBuf;
-use crate::alignment::region::{Region, RegionSet};
-use crate::alignment::sam::source::SamSource;
+use crate::bam::source::{BamSource, MAGIC as BAM_MAGIC};
+use crate::cram::format::index::Index;
+use crate::cram::format::preamble::{self, Preamble, Version};
+use crate::cram::read::container::Context;
+use crate::cram::read::selection::Fields;
 use crate::error::{Error, Result, Warnings};
-use crate::format::index::Index;
-use crate::format::preamble::{self, Preamble, Version};
+use crate::input::buffered::Input;
+use crate::input::chunks::Chunks;
 use crate::jobs::Threads;
-use crate::read::container::Context;
-use crate::read::selection::Fields;
+use crate::record::batch::Batch;
+use crate::record::buf::RecordBuf;
+use crate::record::header::Header;
+use crate::record::region::{Region, RegionSet};
+use crate::record::view::Record;
 use crate::reference::genome::Genome;
+use crate::sam::source::SamSource;
 
 /// Reads CRAM, BAM or SAM. Every checksum on the way is checked, and a file that is cut short is an error.
 ///
@@ -92,8 +92,8 @@ impl<R: Read> Source<R> {
             return Self::cram(containers, text, options);
         }
         let mut chunks = Chunks::new(input, &options.threads)?;
-        match chunks.peek(bam::MAGIC.len() + 1)? {
-            start if start.starts_with(bam::MAGIC) => {
+        match chunks.peek(BAM_MAGIC.len() + 1)? {
+            start if start.starts_with(BAM_MAGIC) => {
                 BamSource::open(chunks).map(|(bam, header)| (Self::Bam(bam), header))
             }
             [b'C', b'R', b'A', b'M', 0..b'\t', ..] => {
@@ -243,7 +243,7 @@ impl<R: Read> Reader<R> {
     }
 
     #[cfg(feature = "arrow")]
-    pub(crate) fn selection(&self) -> &crate::read::selection::Selection {
+    pub(crate) fn selection(&self) -> &crate::cram::read::selection::Selection {
         &self.options.selection
     }
 

@@ -5,10 +5,10 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use super::reader::Reader;
+use crate::cram::format::index::Index;
+use crate::cram::read::selection::{Fields, MdNm, Selection};
 use crate::error::{Error, Result};
-use crate::format::index::Index;
 use crate::jobs::Threads;
-use crate::read::selection::{Fields, MdNm, Selection};
 use crate::reference::Reference;
 
 /// Sets up a [`Reader`].

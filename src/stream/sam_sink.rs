@@ -2,12 +2,12 @@
 
 use std::io::Write;
 
-use crate::alignment::batch::Batch;
-use crate::alignment::chunks::CHUNK_LEN;
-use crate::alignment::header::Header;
-use crate::alignment::sam::format;
 use crate::error::Result;
+use crate::input::chunks::CHUNK_LEN;
 use crate::jobs::{Jobs, Threads};
+use crate::record::batch::Batch;
+use crate::record::header::Header;
+use crate::sam::format;
 
 pub(super) struct SamSink {
     header: Header,

@@ -10,15 +10,15 @@ use super::cram_sink::CramSink;
 use super::output_file::{Commit, OutputFile};
 use super::sam_sink::SamSink;
 use super::writer_builder::WriterBuilder;
-use crate::alignment::batch::{Batch, BatchBuf};
-use crate::alignment::chunks::CHUNK_LEN;
-use crate::alignment::header::Header;
-use crate::alignment::record::Record;
 use crate::codec::Level;
+use crate::cram::format::index::Index;
+use crate::cram::write::context::Context;
 use crate::error::{Error, Result, Warnings};
-use crate::format::index::Index;
+use crate::input::chunks::CHUNK_LEN;
 use crate::jobs::Jobs;
-use crate::write::context::Context;
+use crate::record::batch::{Batch, BatchBuf};
+use crate::record::header::Header;
+use crate::record::view::Record;
 
 /// zlib's default, and so samtools'.
 const BAM_LEVEL: Option<Level> = Level::new(6);

@@ -6,14 +6,14 @@ use std::path::Path;
 use super::Format;
 use super::output_file::OutputFile;
 use super::writer::Writer;
-use crate::alignment::lossy::Losses;
 use crate::codec::{Codec, Level};
+use crate::cram::format::preamble::Version;
+use crate::cram::write::encoding_map::{Column, EncodingMap, Profile};
+use crate::cram::write::settings::{Choices, ReferenceUse};
 use crate::error::Result;
-use crate::format::preamble::Version;
 use crate::jobs::Threads;
+use crate::record::lossy::Losses;
 use crate::reference::Reference;
-use crate::write::encoding_map::{Column, EncodingMap, Profile};
-use crate::write::settings::{Choices, ReferenceUse};
 
 /// Sets up a [`Writer`]. An explicit setting overrides the profile's, whichever is given first.
 ///

@@ -4,9 +4,9 @@ use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::PathBuf;
 
+use crate::cram::format::integers::{Cursor, Put};
 use crate::error::{Damage, Error, Result};
 use crate::fastq::source::weight;
-use crate::format::integers::{Cursor, Put};
 
 /// A read or a pair, with a number that its holder gives a meaning.
 #[derive(Debug, Clone, Copy)]

@@ -2,14 +2,14 @@
 
 use super::assembly::{Assembly, Place};
 use super::seeds::reverse_complement;
-use crate::alignment::record::Flags;
 use crate::codec::choice::Shape;
+use crate::cram::format::integers::Cursor;
+use crate::cram::format::series::Series;
+use crate::cram::model::substitution::Substitutions;
 use crate::error::{Damage, Result};
 use crate::fastq::blocks::{BlockReader, BlockSet};
 use crate::fastq::columns::Columns;
-use crate::format::integers::Cursor;
-use crate::format::series::Series;
-use crate::model::substitution::Substitutions;
+use crate::record::view::Flags;
 
 /// Gives a transition the code 0, the complement 1, the other transversion 2, and N 3, whatever the base.
 pub(in crate::fastq) const MATRIX: [u8; 5] = [0b10_00_01_11, 0b10_01_00_11, 0b00_01_10_11, 0b01_00_10_11, 0x1B];

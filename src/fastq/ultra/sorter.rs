@@ -4,12 +4,12 @@ use std::ops::Range;
 
 use super::Budget;
 use super::bins::{Bins, Entry};
+use crate::cram::format::limits;
 use crate::error::{Error, Result};
 use crate::fastq::Description;
 use crate::fastq::decode::Decoded;
 use crate::fastq::marks::Plan;
 use crate::fastq::texts::Texts;
-use crate::format::limits;
 
 /// More than a stretch holds even if it ends in the longest pair allowed.
 const LONGEST_STRETCH: usize = 3 << 29;

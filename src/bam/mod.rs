@@ -1,0 +1,3 @@
+//! The BAM format.
+
+pub(crate) mod source;

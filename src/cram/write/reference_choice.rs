@@ -1,0 +1,115 @@
+//! Decides what each slice's bases are stored against: the reference, an embedded one, or nothing.
+
+use std::ops::Range;
+
+use super::consensus::consensus;
+use super::context::Context;
+use super::settings::ReferenceUse;
+use crate::cram::format::slice::Placement;
+use crate::cram::model::coverage::Coverage;
+use crate::error::Result;
+use crate::record::view::{Flags, Record};
+use crate::reference::genome::declared_md5;
+
+/// The most reference to embed for each base of the reads. Past it, most of what is embedded would go unused.
+const SPAN_PER_BASE: u64 = 2;
+const LONGEST_EMBEDDED: u64 = 64 << 20;
+
+/// Whether reads of this many bases are worth an embedded reference of this span.
+pub(super) fn is_dense(span: u64, bases: u64) -> bool {
+    span <= LONGEST_EMBEDDED.min(SPAN_PER_BASE * bases)
+}
+
+#[derive(Debug)]
+pub(super) enum Basis {
+    External,
+    /// The reference's own bases, from the start of the slice.
+    Embedded(Vec<u8>),
+    Consensus(Vec<u8>),
+    Nothing,
+}
+
+/// Where a slice's records are.
+#[derive(Debug, Default)]
+pub(super) struct Survey {
+    pub coverage: Coverage,
+    /// The contigs of aligned reads, each with how far they reach, once for each run of them.
+    reaches: Vec<(i32, i64)>,
+    aligned_bases: u64,
+    /// As a reader's batch will hold them.
+    pub record_bytes: usize,
+}
+
+impl Survey {
+    pub fn of(records: &[Record], context: &Context) -> Result<Self> {
+        let mut survey = Self::default();
+        for &record in records {
+            let (fixed, covered) = (record.fixed(), record.covered());
+            fixed.check(context.header.contig_count()).map_err(|damage| record.blame(damage))?;
+            if fixed.contig >= 0 && !fixed.flags.contains(Flags::UNMAPPED) {
+                survey.aligned_bases += record.sequence_length() as u64;
+                match survey.reaches.last_mut() {
+                    Some((contig, reach)) if *contig == fixed.contig => *reach = covered.end.max(*reach),
+                    _ => survey.reaches.push((fixed.contig, covered.end)),
+                }
+            }
+            survey.record_bytes += 4 + record.as_bam().len();
+            survey.coverage.add(fixed.contig, covered);
+        }
+        Ok(survey)
+    }
+
+    /// Whether the reference has every base under the slice. Adds the contigs it has to `found`.
+    pub fn fits_reference(&self, placement: Placement, context: &Context, found: &mut Vec<i32>) -> Result<bool> {
+        let span = (placement.contig >= 0).then_some((placement.contig, placement.range().end));
+        let mut fits = context.settings.reference_use != ReferenceUse::None && !self.reaches.is_empty();
+        if fits {
+            for &(contig, reach) in self.reaches.iter().chain(&span) {
+                let usable = usable_length(contig, context)?;
+                found.extend(usable.map(|_| contig));
+                fits &= usable.is_some_and(|len| reach as u64 <= len && reach <= i32::MAX.into());
+            }
+        }
+        Ok(fits)
+    }
+
+    /// What to store the slice against in a container that needs no reference.
+    pub fn own_basis(&self, records: &[Record], placement: Placement, fits: bool, context: &Context) -> Result<Basis> {
+        let Some(contig) = context.header.contig(placement.contig as usize) else { return Ok(Basis::Nothing) };
+        let [(_, Range { start, end })] = self.coverage.runs[..] else { return Ok(Basis::Nothing) };
+        let (span, mut bases) = ((end - start) as u64, Vec::new());
+        // Some readers fail on a reference that runs past the contig's end.
+        let overhangs = end as u64 > contig.length().min(i32::MAX as u64);
+        if context.settings.reference_use == ReferenceUse::None || overhangs || !is_dense(span, self.aligned_bases) {
+            return Ok(Basis::Nothing);
+        }
+        if fits {
+            context.genome.require(placement.contig)?.append(start as u64..end as u64, &mut bases)?;
+            return Ok(Basis::Embedded(bases));
+        }
+        let bases = consensus(records, start..end);
+        let covered = bases.iter().filter(|&&base| base != b'N').count() as u64;
+        Ok(if 4 * covered <= 3 * self.aligned_bases { Basis::Consensus(bases) } else { Basis::Nothing })
+    }
+}
+
+/// How much of a contig readers can be sent to the reference for, if any.
+fn usable_length(contig: i32, context: &Context) -> Result<Option<u64>> {
+    let Some(line) = context.header.contig(contig as usize) else { return Ok(None) };
+    let warn = |why: &dyn Fn() -> String| {
+        context.warnings.add("no reference", || {
+            let name = context.header.contig_label(contig);
+            format!("contig {name} {}; its reads are written without a reference, which takes more space", why())
+        });
+    };
+    match context.genome.find(contig)? {
+        Some(found) if found.len() == line.length() || declared_md5(line).is_some() => {
+            return Ok(Some(found.len().min(line.length())));
+        }
+        Some(found) => warn(&|| format!("has {} bases in {} but LN {}", found.len(), found.origin(), line.length())),
+        None if context.genome.given().is_some() => warn(&|| "is not in the reference".into()),
+        None if line.field(*b"M5").is_some() => warn(&|| "has an M5, but no FASTA was found or given with -T".into()),
+        None => {}
+    }
+    Ok(None)
+}

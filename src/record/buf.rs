@@ -1,0 +1,190 @@
+//! An owned record, and a builder that makes one from its fields.
+
+use std::fmt;
+
+use super::assemble::Parts;
+use super::cigar::{self, Op};
+use super::header::Header;
+use super::tags::{self, Value};
+use super::view::{Fixed, Flags, Record};
+use crate::error::{Damage, Error, Result, Warnings, shown};
+use crate::sam::parse::Parser;
+
+/// A record that owns its bytes. [`as_record`](Self::as_record) gives its fields.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct RecordBuf(Vec<u8>);
+
+impl RecordBuf {
+    /// Starts an unmapped record with no name, bases or tags.
+    pub fn builder() -> RecordBuilder {
+        RecordBuilder::default()
+    }
+
+    /// Parses one line of SAM.
+    pub fn from_sam(line: impl AsRef<[u8]>, header: &Header) -> Result<Self> {
+        let mut bytes = Vec::new();
+        let line = line.as_ref();
+        Parser::new(header, &Warnings::default()).record(line.strip_suffix(b"\n").unwrap_or(line), &mut bytes)?;
+        Ok(Self::without_size(bytes))
+    }
+
+    /// A view of the record.
+    #[inline]
+    pub fn as_record(&self) -> Record<'_> {
+        Record::trusted(&self.0)
+    }
+
+    pub(crate) fn without_size(mut assembled: Vec<u8>) -> Self {
+        assembled.drain(..4);
+        Self(assembled)
+    }
+}
+
+impl From<Record<'_>> for RecordBuf {
+    fn from(record: Record<'_>) -> Self {
+        Self(record.as_bam().to_vec())
+    }
+}
+
+impl<'a> From<&'a RecordBuf> for Record<'a> {
+    fn from(record: &'a RecordBuf) -> Self {
+        record.as_record()
+    }
+}
+
+impl fmt::Debug for RecordBuf {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.as_record().fmt(f)
+    }
+}
+
+/// Makes a [`RecordBuf`]. Mistakes are reported by [`build`](Self::build).
+///
+/// ```
+/// use cramkit::{Flags, RecordBuf, Value};
+///
+/// let record = RecordBuf::builder()
+///     .name("r1")
+///     .flags(Flags::REVERSE)
+///     .position(0, 99)
+///     .mapping_quality(60)
+///     .cigar_text("4M")
+///     .sequence("ACGT")
+///     .qualities([30, 30, 20, 10])
+///     .tag(*b"AS", Value::Integer(4))
+///     .build()?;
+/// assert_eq!(record.as_record().end(), Some(103));
+/// # Ok::<(), cramkit::Error>(())
+/// ```
+#[derive(Debug, Clone)]
+#[must_use]
+pub struct RecordBuilder {
+    fixed: Fixed,
+    name: Vec<u8>,
+    cigar: Vec<Op>,
+    letters: Vec<u8>,
+    qualities: Vec<u8>,
+    tags: Vec<u8>,
+    mistake: Option<String>,
+}
+
+impl Default for RecordBuilder {
+    fn default() -> Self {
+        let (cigar, letters, qualities, tags) = Default::default();
+        Self { fixed: Fixed::UNPLACED, name: b"*".to_vec(), cigar, letters, qualities, tags, mistake: None }
+    }
+}
+
+impl RecordBuilder {
+    /// Sets QNAME.
+    pub fn name(self, name: impl Into<Vec<u8>>) -> Self {
+        Self { name: name.into(), ..self }
+    }
+
+    /// Sets FLAG, which is [`Flags::UNMAPPED`] until this is called.
+    pub fn flags(mut self, flags: Flags) -> Self {
+        self.fixed.flags = flags;
+        self
+    }
+
+    /// Sets the contig, by its number in the header, and the position, counted from 0.
+    pub fn position(mut self, contig: usize, position: u64) -> Self {
+        self.fixed.contig = self.narrowed(contig as i128, "the contig number");
+        self.fixed.position = self.narrowed(position.into(), "the position");
+        self
+    }
+
+    /// Sets MAPQ.
+    pub fn mapping_quality(mut self, quality: u8) -> Self {
+        self.fixed.mapping_quality = quality;
+        self
+    }
+
+    /// Sets the CIGAR.
+    pub fn cigar(self, ops: impl IntoIterator<Item = Op>) -> Self {
+        Self { cigar: ops.into_iter().collect(), ..self }
+    }
+
+    /// Sets the CIGAR from its SAM form.
+    pub fn cigar_text(mut self, text: impl AsRef<[u8]>) -> Self {
+        if let Err(Damage(why)) = cigar::parse(text.as_ref(), &mut self.cigar) {
+            self.mistake = Some(format!("CIGAR {} {why}", shown(text.as_ref())));
+        }
+        self
+    }
+
+    /// Sets the mate's contig and position, counted from 0.
+    pub fn mate_position(mut self, contig: usize, position: u64) -> Self {
+        self.fixed.mate_contig = self.narrowed(contig as i128, "the mate's contig number");
+        self.fixed.mate_position = self.narrowed(position.into(), "the mate's position");
+        self
+    }
+
+    /// Sets TLEN.
+    pub fn template_length(mut self, length: i64) -> Self {
+        self.fixed.template_length = self.narrowed(length.into(), "the template length");
+        self
+    }
+
+    /// Sets SEQ. Case is not kept, and what is not an IUPAC code or `=` becomes N.
+    pub fn sequence(self, letters: impl Into<Vec<u8>>) -> Self {
+        Self { letters: letters.into(), ..self }
+    }
+
+    /// Sets QUAL, as Phred scores with no offset.
+    pub fn qualities(self, scores: impl Into<Vec<u8>>) -> Self {
+        Self { qualities: scores.into(), ..self }
+    }
+
+    /// Adds a tag.
+    pub fn tag(mut self, name: [u8; 2], value: Value<'_>) -> Self {
+        if let Err(error) = tags::put(name, value, &mut self.tags) {
+            self.mistake = Some(error.to_string());
+        }
+        self
+    }
+
+    /// The record, if its fields agree with each other.
+    pub fn build(&self) -> Result<RecordBuf> {
+        let Self { fixed, name, cigar, letters, qualities, tags, .. } = self;
+        let mut bytes = Vec::with_capacity(64 + name.len() + 4 * cigar.len() + 2 * letters.len() + tags.len());
+        let parts = Parts { fixed: *fixed, name, cigar, letters, qualities };
+        let checked = self.mistake.as_ref().map_or(Ok(()), |mistake| Err(Error::invalid(mistake)));
+        let built = checked.and_then(|()| {
+            crate::sam::parse::check_lengths(cigar, letters.len())?;
+            parts.put(&mut bytes, |out| {
+                out.extend_from_slice(tags);
+                Ok(())
+            })
+        });
+        built.map_err(|error| error.at(format_args!("read {}", shown(name))))?;
+        Ok(RecordBuf::without_size(bytes))
+    }
+
+    fn narrowed(&mut self, value: i128, what: &str) -> i32 {
+        i32::try_from(value).unwrap_or_else(|_| {
+            self.mistake = Some(format!("{what}, {value}, does not fit in 31 bits"));
+            -1
+        })
+    }
+}

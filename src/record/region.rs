@@ -1,0 +1,194 @@
+//! Stretches of the reference: parsed from text and BED, and matched against records.
+
+use std::io::{BufRead, BufReader};
+use std::ops::{Bound, Range, RangeBounds};
+
+use super::header::Header;
+use super::view::Record;
+use crate::cram::format::slice::{MANY_CONTIGS, Placement, UNPLACED};
+use crate::error::{Error, Result, shown};
+use crate::input::chunks::BYTE_ORDER_MARK;
+
+const NO_END: u64 = i64::MAX as u64;
+
+/// A stretch of one contig, or the records that are on none.
+///
+/// ```
+/// use cramkit::{Header, Region};
+///
+/// let header = Header::parse("@SQ\tSN:chr1\tLN:5000\n")?;
+/// assert_eq!(Region::parse("chr1:1,001-2,000", &header)?, Region::new("chr1", 1000..2000));
+/// assert!(Region::parse("1:5-9", &header).unwrap_err().to_string().contains("chr1"));
+/// # Ok::<(), cramkit::Error>(())
+/// ```
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub struct Region {
+    contig: Option<Vec<u8>>,
+    range: Range<u64>,
+}
+
+impl Region {
+    /// The part of `contig` within `range`, counted from 0.
+    pub fn new(contig: impl Into<Vec<u8>>, range: impl RangeBounds<u64>) -> Self {
+        let start = match range.start_bound() {
+            Bound::Included(&start) => start,
+            Bound::Excluded(&before) => before.saturating_add(1),
+            Bound::Unbounded => 0,
+        };
+        let end = match range.end_bound() {
+            Bound::Included(&last) => last.saturating_add(1),
+            Bound::Excluded(&end) => end,
+            Bound::Unbounded => NO_END,
+        };
+        Self { contig: Some(contig.into()), range: start.min(NO_END)..end.min(NO_END) }
+    }
+
+    /// The records with no contig: `*`.
+    pub fn unplaced() -> Self {
+        Self { contig: None, range: 0..NO_END }
+    }
+
+    /// Parses samtools' forms, counted from 1: `chr1`, `chr1:100`, `chr1:100-200`, `{chr1}:100-200` and `*`.
+    /// The header tells a colon in a name from the one before a range.
+    pub fn parse(text: &str, header: &Header) -> Result<Self> {
+        if text == "*" {
+            return Ok(Self::unplaced());
+        }
+        let is_contig = |name: &str| header.contig_id(name).is_some();
+        let (name, range) = match (text.strip_prefix('{').and_then(|rest| rest.rsplit_once('}')), text.rsplit_once(':'))
+        {
+            (Some((name, rest)), _) if !is_contig(text) => (name, rest.strip_prefix(':').unwrap_or(rest)),
+            (_, Some((name, range))) if is_contig(text) && is_contig(name) && parse_range(range).is_some() => {
+                return Err(Error::Options(format!(
+                    "region {text} is ambiguous; write {{{text}}} or {{{name}}}:{range}"
+                )));
+            }
+            (_, Some(parts)) if !is_contig(text) => parts,
+            _ => (text, ""),
+        };
+        contig_id(name.as_bytes(), header)?;
+        let range = parse_range(range).ok_or_else(|| {
+            Error::Options(format!("region {text} does not end in START or START-END, with START no more than END"))
+        })?;
+        Ok(Self::new(name, range))
+    }
+
+    /// The regions of a BED file, plain or gzipped.
+    pub fn read_bed(mut input: impl BufRead) -> Result<Vec<Self>> {
+        match input.fill_buf()? {
+            [0x1F, ..] => Self::read_plain_bed(BufReader::new(flate2::bufread::MultiGzDecoder::new(input))),
+            _ => Self::read_plain_bed(input),
+        }
+    }
+
+    fn read_plain_bed(input: impl BufRead) -> Result<Vec<Self>> {
+        let mut regions = Vec::new();
+        for (line, number) in input.split(b'\n').zip(1u64..) {
+            let line = line?;
+            let line = line.strip_prefix(BYTE_ORDER_MARK).unwrap_or(&line);
+            let mut fields = line.split(u8::is_ascii_whitespace).filter(|field| !field.is_empty());
+            let Some(name) = fields.next().filter(|name| !matches!(*name, [b'#', ..] | b"track" | b"browser")) else {
+                continue;
+            };
+            let mut next = || std::str::from_utf8(fields.next()?).ok()?.parse::<u64>().ok();
+            match (next(), next()) {
+                (Some(start), Some(end)) if start <= end => regions.push(Self::new(name, start..end)),
+                _ => return Err(Error::invalid(format!("line {number} is not NAME START END: {}", shown(line)))),
+            }
+        }
+        Ok(regions)
+    }
+
+    /// The contig's name, or `None` for `*`.
+    pub fn contig(&self) -> Option<&[u8]> {
+        self.contig.as_deref()
+    }
+
+    /// The stretch, counted from 0.
+    pub fn range(&self) -> Range<u64> {
+        self.range.clone()
+    }
+}
+
+impl From<&Region> for Region {
+    fn from(region: &Region) -> Self {
+        region.clone()
+    }
+}
+
+fn parse_range(text: &str) -> Option<Range<u64>> {
+    let number = |text: &str, missing| {
+        let digits = text.trim_end_matches(['k', 'K', 'm', 'M', 'g', 'G']);
+        let unit = ["", "k", "m", "g"].iter().position(|unit| unit.eq_ignore_ascii_case(&text[digits.len()..]))?;
+        if text.is_empty() {
+            Some(missing)
+        } else {
+            digits.replace(',', "").parse::<u64>().ok()?.checked_mul(1000u64.pow(unit as u32))
+        }
+    };
+    let (first, last) = text.split_once('-').unwrap_or((text, ""));
+    let (first, last): (u64, u64) = (number(first, 1)?, number(last, NO_END)?);
+    (first <= last).then_some(first.saturating_sub(1)..last)
+}
+
+/// The contig's number, or an error that suggests the nearest name.
+fn contig_id(name: &[u8], header: &Header) -> Result<usize> {
+    header.contig_id(name).ok_or_else(|| {
+        let bare = |name: &[u8]| {
+            let name = shown(name).to_lowercase();
+            let name = name.strip_prefix("chr").unwrap_or(&name);
+            if name == "mt" { "m" } else { name }.to_owned()
+        };
+        let wanted = bare(name);
+        let nearest = header.contigs().min_by_key(|contig| strsim::damerau_levenshtein(&wanted, &bare(contig.name())));
+        let hint =
+            nearest.map_or(", which has no @SQ lines".into(), |c| format!("; did you mean {}?", shown(c.name())));
+        Error::Options(format!("contig {} is not in the header{hint}", shown(name)))
+    })
+}
+
+/// Regions by contig number: sorted, and joined where they touch.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct RegionSet(Vec<(i32, Range<i64>)>);
+
+impl RegionSet {
+    pub fn new(regions: &[Region], header: &Header) -> Result<Self> {
+        let mut all = Vec::new();
+        for Region { contig, range } in regions {
+            match contig {
+                Some(name) => all.push((contig_id(name, header)? as i32, range.start as i64..range.end as i64)),
+                None => all.push((UNPLACED, i64::MIN..i64::MAX)),
+            }
+        }
+        all.retain(|(_, range)| !range.is_empty());
+        all.sort_by_key(|(contig, range)| (*contig, range.start));
+        all.dedup_by(|next, kept| {
+            let joins = next.0 == kept.0 && next.1.start <= kept.1.end;
+            if joins {
+                kept.1.end = kept.1.end.max(next.1.end);
+            }
+            joins
+        });
+        Ok(Self(all))
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (i32, Range<i64>)> {
+        self.0.iter().cloned()
+    }
+
+    #[inline]
+    pub fn overlaps(&self, contig: i32, range: Range<i64>) -> bool {
+        let first = self.0.partition_point(|(other, stretch)| (*other, stretch.end) <= (contig, range.start));
+        self.0.get(first).is_some_and(|(other, stretch)| *other == contig && stretch.start < range.end)
+    }
+
+    pub fn holds(&self, record: Record) -> bool {
+        self.overlaps(record.fixed().contig, record.covered())
+    }
+
+    /// Whether a slice or container with this placement may hold a record of the set.
+    pub fn may_touch(&self, placement: Placement) -> bool {
+        let Range { start, end } = placement.range();
+        placement.contig == MANY_CONTIGS || self.overlaps(placement.contig, start..end + 1)
+    }
+}
