@@ -34,12 +34,14 @@
 #[cfg(feature = "arrow")]
 pub mod arrow;
 mod bam;
+mod bytes;
 pub mod codec;
 mod cram;
 mod error;
 pub mod fastq;
 mod input;
 mod jobs;
+mod limits;
 #[cfg(feature = "noodles")]
 pub mod noodles;
 mod record;

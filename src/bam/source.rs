@@ -4,9 +4,9 @@ use std::io::Read;
 
 use rustc_hash::FxHashMap;
 
-use crate::cram::format::limits::{self, MAX_HEADER_BYTES, MAX_RECORD_BYTES};
 use crate::error::{Damage, Error, Result, shown};
 use crate::input::chunks::Chunks;
+use crate::limits::{self, MAX_HEADER_BYTES, MAX_RECORD_BYTES};
 use crate::record::assemble::RECORD_TOO_LARGE;
 use crate::record::batch::Batch;
 use crate::record::header::{self, Header};

@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use super::Syntax;
+use crate::bytes::BYTE_ORDER_MARK;
 use crate::error::{Error, Result, shown};
-use crate::input::chunks::BYTE_ORDER_MARK;
 use crate::record::assemble::LONGEST_NAME;
 
 impl Syntax {

@@ -6,10 +6,10 @@ use std::ops::Range;
 use super::parse::are_mates;
 use super::texts::{Sums, Texts};
 use super::{Description, Pairing, Summary};
+use crate::bytes::BYTE_ORDER_MARK;
 use crate::codec::Level;
 use crate::error::{Error, Result};
 use crate::input::bgzf;
-use crate::input::chunks::BYTE_ORDER_MARK;
 
 /// Two outputs are written in turns of about this much, since they may be pipes to one program.
 const TURN_LEN: usize = 1 << 15;

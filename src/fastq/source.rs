@@ -5,8 +5,8 @@ use std::io::{self, Read};
 use super::parse::{Lines, are_mates, lead_len};
 use super::texts::Texts;
 use super::{Pairing, Syntax};
-use crate::cram::format::limits::MAX_RECORD_BYTES;
 use crate::error::{Error, Result, shown};
+use crate::limits::MAX_RECORD_BYTES;
 
 const READ_LEN: usize = 1 << 17;
 /// As much as fits in one BAM record, with its qualities and name.
@@ -135,7 +135,7 @@ impl<'a> Records<'a> {
         }
         let (text, bases) = (&self.buffer[self.start..][..self.lines.end], self.lines.bases);
         self.lines.check(text)?;
-        crate::cram::format::limits::check(bases, MOST_BASES, "bases in one sequence")?;
+        crate::limits::check(bases, MOST_BASES, "bases in one sequence")?;
         chunk.texts.push(text);
         chunk.weight += weight(text.len(), bases);
         self.start += text.len();

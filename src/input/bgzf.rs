@@ -1,5 +1,6 @@
 //! BGZF: gzip in blocks of at most 64 KiB, each of which says how long it is (SAM specification, section 4.1).
 
+use crate::bytes::crc_matches;
 use crate::codec::{Level, deflate};
 use crate::error::{Error, Result};
 
@@ -33,7 +34,7 @@ pub(crate) fn inflate(block: &[u8], out: &mut Vec<u8>) -> Result<()> {
     let start = out.len();
     out.resize(start + data_len(block)?, 0);
     deflate::inflate_exact(body, &mut out[start..])?;
-    if !crate::cram::format::block::crc_matches(&out[start..], [footer[0], footer[1], footer[2], footer[3]]) {
+    if !crc_matches(&out[start..], [footer[0], footer[1], footer[2], footer[3]]) {
         return Err(Error::invalid("a BGZF block fails its CRC: the file is damaged"));
     }
     Ok(())

@@ -12,11 +12,6 @@ use crate::jobs::{Jobs, Threads};
 /// Small enough to stay in a core's cache, and large enough to be worth a job.
 pub(crate) const CHUNK_LEN: usize = 512 << 10;
 pub(crate) const GZIP_MAGIC: [u8; 2] = [0x1F, 0x8B];
-pub(crate) const BYTE_ORDER_MARK: &[u8] = b"\xEF\xBB\xBF";
-
-pub(crate) fn is_utf16(start: &[u8]) -> bool {
-    start.starts_with(b"\xFF\xFE") || start.starts_with(b"\xFE\xFF")
-}
 
 pub(crate) struct Chunks<R> {
     source: Source<R>,

@@ -3,8 +3,8 @@
 use super::bases;
 use super::cigar::{self, Op, OpKind};
 use super::view::{Fixed, Flags, offsets};
-use crate::cram::format::limits::MAX_RECORD_BYTES;
 use crate::error::Damage;
+use crate::limits::MAX_RECORD_BYTES;
 
 pub(crate) const LONGEST_NAME: usize = 254;
 /// With more operations than this, BAM keeps the CIGAR in a `CG` tag.

@@ -4,11 +4,9 @@ use std::fmt;
 
 use super::assemble::Parts;
 use super::cigar::{self, Op};
-use super::header::Header;
 use super::tags::{self, Value};
 use super::view::{Fixed, Flags, Record};
-use crate::error::{Damage, Error, Result, Warnings, shown};
-use crate::sam::parse::Parser;
+use crate::error::{Damage, Error, Result, shown};
 
 /// A record that owns its bytes. [`as_record`](Self::as_record) gives its fields.
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -18,14 +16,6 @@ impl RecordBuf {
     /// Starts an unmapped record with no name, bases or tags.
     pub fn builder() -> RecordBuilder {
         RecordBuilder::default()
-    }
-
-    /// Parses one line of SAM.
-    pub fn from_sam(line: impl AsRef<[u8]>, header: &Header) -> Result<Self> {
-        let mut bytes = Vec::new();
-        let line = line.as_ref();
-        Parser::new(header, &Warnings::default()).record(line.strip_suffix(b"\n").unwrap_or(line), &mut bytes)?;
-        Ok(Self::without_size(bytes))
     }
 
     /// A view of the record.
@@ -171,7 +161,7 @@ impl RecordBuilder {
         let parts = Parts { fixed: *fixed, name, cigar, letters, qualities };
         let checked = self.mistake.as_ref().map_or(Ok(()), |mistake| Err(Error::invalid(mistake)));
         let built = checked.and_then(|()| {
-            crate::sam::parse::check_lengths(cigar, letters.len())?;
+            cigar::check_lengths(cigar, letters.len())?;
             parts.put(&mut bytes, |out| {
                 out.extend_from_slice(tags);
                 Ok(())

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::error::{Damage, Result};
+use crate::error::{Damage, Error, Result};
 
 /// What a CIGAR operation does.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -137,6 +137,14 @@ pub(crate) fn reference_length(ops: impl Iterator<Item = Op>) -> u64 {
 #[inline]
 pub(crate) fn read_length(ops: impl Iterator<Item = Op>) -> u64 {
     ops.map(|op| u64::from(op.length()) * u64::from(op.consumes_read())).sum()
+}
+
+pub(crate) fn check_lengths(cigar: &[Op], bases: usize) -> Result<()> {
+    let covered = read_length(cigar.iter().copied());
+    if cigar.is_empty() || bases == 0 || covered == bases as u64 {
+        return Ok(());
+    }
+    Err(Error::invalid(format!("its CIGAR covers {covered} bases but SEQ has {bases}")))
 }
 
 /// Appends an operation as CRAM's readers do: none of no length, and joined to a neighbour of its kind.

@@ -6,8 +6,8 @@ use std::sync::{Arc, OnceLock};
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::cram::format::limits::{self, MAX_HEADER_BYTES};
 use crate::error::{Error, Result, shown};
+use crate::limits::{self, MAX_HEADER_BYTES};
 
 /// What starts the comment that lists what was lost on purpose.
 pub(crate) const LOSSY_COMMENT: &str = "@CO\tcramkit lossy: ";

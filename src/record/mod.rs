@@ -5,7 +5,6 @@ pub(crate) mod bases;
 pub(crate) mod batch;
 pub(crate) mod buf;
 pub(crate) mod cigar;
-pub(crate) mod difference;
 pub(crate) mod header;
 pub(crate) mod lossy;
 pub(crate) mod region;

@@ -4,10 +4,9 @@ use std::io::{BufRead, BufReader};
 use std::ops::{Bound, Range, RangeBounds};
 
 use super::header::Header;
-use super::view::Record;
-use crate::cram::format::slice::{MANY_CONTIGS, Placement, UNPLACED};
+use super::view::{Record, UNPLACED};
+use crate::bytes::BYTE_ORDER_MARK;
 use crate::error::{Error, Result, shown};
-use crate::input::chunks::BYTE_ORDER_MARK;
 
 const NO_END: u64 = i64::MAX as u64;
 
@@ -184,11 +183,5 @@ impl RegionSet {
 
     pub fn holds(&self, record: Record) -> bool {
         self.overlaps(record.fixed().contig, record.covered())
-    }
-
-    /// Whether a slice or container with this placement may hold a record of the set.
-    pub fn may_touch(&self, placement: Placement) -> bool {
-        let Range { start, end } = placement.range();
-        placement.contig == MANY_CONTIGS || self.overlaps(placement.contig, start..end + 1)
     }
 }

@@ -1,6 +1,6 @@
 //! A record's optional fields, as BAM lays them out.
 
-use crate::cram::format::integers::find_byte;
+use crate::bytes::find_byte;
 use crate::error::{Damage, Error, Result, shown};
 
 /// One optional field of a record.

@@ -6,7 +6,6 @@ use std::ops::Range;
 use super::bases;
 use super::buf::RecordBuf;
 use super::cigar::{Cigar, Op, OpKind};
-use super::header::Header;
 use super::tags::{Tag, Tags, Value};
 use crate::error::{Damage, Error, Result, shown};
 
@@ -58,6 +57,9 @@ pub(crate) mod offsets {
     pub const NAME: usize = 32;
 }
 
+/// The contig number of a record that has none.
+pub(crate) const UNPLACED: i32 = -1;
+
 /// A record's fixed fields, with -1 for a missing contig or position.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Fixed {
@@ -94,7 +96,7 @@ impl Fixed {
     }
 }
 
-/// A view of one alignment record. Positions count from 0, and contigs are numbered as in the [`Header`].
+/// A view of one alignment record. Positions count from 0, and contigs are numbered as in the [`Header`](crate::Header).
 ///
 /// ```
 /// use cramkit::{Header, RecordBuf};
@@ -242,14 +244,6 @@ impl<'a> Record<'a> {
             }
         }
         Ok(None)
-    }
-
-    /// The record as a line of SAM, without a newline.
-    pub fn to_sam(self, header: &Header) -> Result<Vec<u8>> {
-        let mut line = Vec::new();
-        crate::sam::format::record(self, header, &mut line).map_err(|damage| self.blame(damage))?;
-        line.pop();
-        Ok(line)
     }
 
     /// An owned copy.

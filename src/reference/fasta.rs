@@ -10,9 +10,10 @@ use rustc_hash::FxHashMap;
 use super::Source;
 use super::sequence::{Layout, Sequence};
 use super::store::{self, BgzfFile, Store};
+use crate::bytes::{BYTE_ORDER_MARK, is_utf16};
 use crate::error::{Error, Result};
 use crate::input::buffered::Input;
-use crate::input::chunks::{BYTE_ORDER_MARK, Chunks, GZIP_MAGIC, is_utf16};
+use crate::input::chunks::{Chunks, GZIP_MAGIC};
 use crate::jobs::Threads;
 
 const LONGEST_NAME_LINE: usize = 1 << 16;

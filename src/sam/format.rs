@@ -2,11 +2,21 @@
 
 use std::io::Write;
 
-use crate::error::Damage;
+use crate::error::{Damage, Result};
 use crate::record::cigar::{OpKind, UNDEFINED_OP};
 use crate::record::header::Header;
 use crate::record::tags::{Array, Value};
 use crate::record::view::Record;
+
+impl Record<'_> {
+    /// The record as a line of SAM, without a newline.
+    pub fn to_sam(self, header: &Header) -> Result<Vec<u8>> {
+        let mut line = Vec::new();
+        record(self, header, &mut line).map_err(|damage| self.blame(damage))?;
+        line.pop();
+        Ok(line)
+    }
+}
 
 #[inline(always)]
 pub(crate) fn integer(value: i64, out: &mut Vec<u8>) {

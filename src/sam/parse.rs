@@ -2,10 +2,11 @@
 
 use std::ops::RangeInclusive;
 
-use crate::cram::format::integers::find_byte;
+use crate::bytes::find_byte;
 use crate::error::{Damage, Error, Result, Warnings, shown};
 use crate::record::assemble::Parts;
 use crate::record::bases::{self, CODES, LETTERS};
+use crate::record::buf::RecordBuf;
 use crate::record::cigar::{self, Op};
 use crate::record::header::Header;
 use crate::record::tags::{self, Value};
@@ -13,6 +14,16 @@ use crate::record::view::{Fixed, Flags};
 
 const POSITIONS: RangeInclusive<i64> = 0..=i32::MAX as i64;
 const SIGNED: RangeInclusive<i64> = i32::MIN as i64..=i32::MAX as i64;
+
+impl RecordBuf {
+    /// Parses one line of SAM.
+    pub fn from_sam(line: impl AsRef<[u8]>, header: &Header) -> Result<Self> {
+        let mut bytes = Vec::new();
+        let line = line.as_ref();
+        Parser::new(header, &Warnings::default()).record(line.strip_suffix(b"\n").unwrap_or(line), &mut bytes)?;
+        Ok(Self::without_size(bytes))
+    }
+}
 
 pub(crate) struct Parser<'a> {
     header: &'a Header,
@@ -67,7 +78,7 @@ impl<'a> Parser<'a> {
         self.unmap_if_unplaced(name, &mut fixed);
 
         let letters = if letters == b"*" { &[] } else { letters };
-        check_lengths(&self.cigar, letters.len())?;
+        cigar::check_lengths(&self.cigar, letters.len())?;
         if !bases::all_acgt(letters) {
             self.warn_of_odd_bases(name, letters);
         }
@@ -131,14 +142,6 @@ impl<'a> Parser<'a> {
             self.warnings.add("lower case", || format!("read {}: lower-case bases become upper case", shown(name)));
         }
     }
-}
-
-pub(crate) fn check_lengths(cigar: &[Op], bases: usize) -> Result<()> {
-    let covered = cigar::read_length(cigar.iter().copied());
-    if cigar.is_empty() || bases == 0 || covered == bases as u64 {
-        return Ok(());
-    }
-    Err(Error::invalid(format!("its CIGAR covers {covered} bases but SEQ has {bases}")))
 }
 
 #[cold]

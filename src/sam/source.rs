@@ -3,10 +3,11 @@
 use std::io::Read;
 
 use super::parse::Parser;
-use crate::cram::format::limits::{self, MAX_HEADER_BYTES, MAX_RECORD_BYTES};
+use crate::bytes::{BYTE_ORDER_MARK, is_utf16};
 use crate::error::{Error, Result, Warnings};
-use crate::input::chunks::{BYTE_ORDER_MARK, Chunks, is_utf16};
+use crate::input::chunks::Chunks;
 use crate::jobs::{Jobs, Threads};
+use crate::limits::{self, MAX_HEADER_BYTES, MAX_RECORD_BYTES};
 use crate::record::batch::{Batch, BatchBuf};
 use crate::record::header::Header;
 

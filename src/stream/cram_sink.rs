@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::containers::ContainerWriter;
 use super::contig_checks::ContigChecks;
+use super::difference;
 use crate::cram::format::container::Container;
 use crate::cram::format::index::Index;
 use crate::cram::model::coverage::IndexBuilder;
@@ -15,7 +16,6 @@ use crate::cram::write::planner::{Plan, Planner};
 use crate::error::{Error, Result, shown};
 use crate::jobs::Jobs;
 use crate::record::batch::Batch;
-use crate::record::difference;
 
 pub(super) struct CramSink {
     context: Arc<Context>,

@@ -107,7 +107,7 @@ impl<R: Read> CramSource<R> {
             None => self.containers.next()?,
         };
         let Some(stored) = stored else { return Ok(false) };
-        if filters.iter().all(|regions| regions.may_touch(stored.header.placement)) {
+        if filters.iter().all(|regions| stored.header.placement.may_touch(regions)) {
             let bytes = stored.header.bases.min(1 << 28) * BYTES_PER_BASE;
             self.jobs.start(bytes as usize, move || (decode(&stored, &context), None));
         }

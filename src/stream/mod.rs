@@ -5,6 +5,7 @@ pub(crate) mod containers;
 mod contig_checks;
 mod cram_sink;
 mod cram_source;
+pub(crate) mod difference;
 pub(crate) mod output_file;
 pub(crate) mod query;
 pub(crate) mod reader;

@@ -98,7 +98,7 @@ impl Outline {
     /// `regions`. They hold others too, which [`Reader::restrict`] leaves out.
     pub fn splits_for(&self, regions: &[Region], bytes: u64) -> Result<Vec<Range<u64>>> {
         let regions = RegionSet::new(regions, &self.header)?;
-        let touched = self.placements.iter().filter(|(placement, _)| regions.may_touch(*placement));
+        let touched = self.placements.iter().filter(|(placement, _)| placement.may_touch(&regions));
         let mut numbers: Vec<usize> =
             touched.filter_map(|(_, offset)| self.bounds.binary_search(offset).ok()).collect();
         numbers.sort_unstable();

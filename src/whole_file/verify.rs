@@ -3,9 +3,9 @@
 use std::io::Read;
 
 use crate::error::{Error, Result, shown};
-use crate::record::difference;
 use crate::record::header::{self, Header};
 use crate::record::view::Record;
+use crate::stream::difference;
 use crate::stream::reader::Reader;
 
 impl<R: Read> Reader<R> {

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use super::integers::{Cursor, Put};
 use super::preamble::Version;
+use crate::bytes::crc_matches;
 use crate::codec;
 use crate::error::{Damage, Error, Result};
 
@@ -70,11 +71,6 @@ pub(crate) struct Block<'a> {
     pub id: i32,
     pub raw_len: usize,
     pub data: Cow<'a, [u8]>,
-}
-
-/// Whether `bytes` have this CRC. Fuzzers could never get past the checksums, so their builds skip them.
-pub(crate) fn crc_matches(bytes: &[u8], stored: [u8; 4]) -> bool {
-    cfg!(fuzzing) || crc32fast::hash(bytes).to_le_bytes() == stored
 }
 
 impl<'a> Block<'a> {

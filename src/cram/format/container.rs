@@ -2,13 +2,14 @@
 
 use std::io::{self, Read};
 
-use super::block::{Block, Content, crc_matches};
+use super::block::{Block, Content};
 use super::compression_header::CompressionHeader;
 use super::index::Address;
 use super::integers::{Cursor, Put, itf8_len_from};
 use super::limits::{self, MAX_RECORDS_IN_CONTAINER, MAX_SLICES_IN_CONTAINER, MAX_STRUCTURE_BYTES};
 use super::preamble::Version;
 use super::slice::{Placement, Slice};
+use crate::bytes::crc_matches;
 use crate::error::{Error, Result};
 
 /// The container that ends a CRAM 3 file (section 9).

@@ -1,5 +1,6 @@
 //! ITF8 and LTF8 integers (section 2.3), and a cursor that reads them.
 
+use crate::bytes::find_byte;
 use crate::error::Damage;
 
 const CUT_SHORT: Damage = Damage("the data ends too early");
@@ -84,23 +85,6 @@ impl<'a> Cursor<'a> {
     pub fn itf8_array(&mut self) -> Result<Vec<i32>, Damage> {
         (0..self.size()?).map(|_| self.itf8()).collect()
     }
-}
-
-/// `memchr`, quicker when the byte is among the first few, as it is in most tags.
-#[inline]
-pub(crate) fn find_byte(byte: u8, bytes: &[u8]) -> Option<usize> {
-    const ONES: u64 = u64::from_le_bytes([1; 8]);
-    let Some(head) = bytes.first_chunk::<24>() else {
-        return bytes.iter().position(|&candidate| candidate == byte);
-    };
-    for (index, word) in head.as_chunks::<8>().0.iter().enumerate() {
-        let word = u64::from_le_bytes(*word) ^ (ONES * u64::from(byte));
-        let zeros = word.wrapping_sub(ONES) & !word & (ONES << 7);
-        if zeros != 0 {
-            return Some(index * 8 + zeros.trailing_zeros() as usize / 8);
-        }
-    }
-    memchr::memchr(byte, &bytes[24..]).map(|found| found + 24)
 }
 
 /// The length of the ITF8 that starts with `first`.
@@ -192,16 +176,6 @@ mod tests {
             let mut cursor = Cursor(&bytes);
             assert_eq!((cursor.itf8(), cursor.ltf8()), (Ok(value as i32), Ok(value)));
             assert!(cursor.0.is_empty());
-        }
-    }
-
-    #[test]
-    fn find_byte_finds_the_first() {
-        for at in 0..60 {
-            let mut bytes = vec![0x80; 60];
-            assert_eq!(find_byte(9, &bytes[at..]), None);
-            bytes[at..].fill(9);
-            assert_eq!(find_byte(9, &bytes), Some(at));
         }
     }
 }

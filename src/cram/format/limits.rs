@@ -1,12 +1,9 @@
-//! Limits on the sizes and counts that a file may declare. docs/guarantees.md lists them.
+//! Limits on the sizes and counts that a CRAM file may declare. docs/guarantees.md lists them.
 
 use super::block::Block;
 use crate::error::{Error, Result};
+pub(crate) use crate::limits::check;
 
-/// The SAM header's text. A million `@SQ` lines with M5 and UR take about 130 MB.
-pub(crate) const MAX_HEADER_BYTES: usize = 1 << 30;
-/// One record, in BAM's layout: a read of 170 million bases.
-pub(crate) const MAX_RECORD_BYTES: usize = 256 << 20;
 pub(crate) const MAX_RECORDS_IN_CONTAINER: usize = 4_000_000;
 pub(crate) const MAX_SLICES_IN_CONTAINER: usize = 10_000;
 pub(crate) const MAX_BLOCKS_IN_SLICE: usize = 10_000;
@@ -14,11 +11,6 @@ pub(crate) const MAX_BLOCKS_IN_SLICE: usize = 10_000;
 pub(crate) const MAX_STRUCTURE_BYTES: usize = 16 << 20;
 /// Tags, and lines of the tag dictionary, in one container.
 pub(crate) const MAX_COMPRESSION_HEADER_ITEMS: usize = 1 << 20;
-
-/// The most that a header stored in `stored` bytes may expand to.
-pub(crate) fn header_allowance(stored: usize) -> usize {
-    stored.saturating_mul(32).saturating_add(32 << 20).min(MAX_HEADER_BYTES)
-}
 
 /// The most that a container of `stored` bytes may expand to: once as blocks, and once more as records.
 pub(crate) fn allowance(stored: usize) -> usize {
@@ -45,9 +37,4 @@ pub(crate) fn check_blocks<'a>(blocks: impl Iterator<Item = &'a Block<'a>>, stor
         }
     }
     Ok(())
-}
-
-/// Refuses a declared `count` of `what` above `limit`.
-pub(crate) fn check(count: usize, limit: usize, what: &str) -> Result<usize> {
-    if count > limit { Err(Error::Limit(format!("{count} {what} are past the limit of {limit}"))) } else { Ok(count) }
 }

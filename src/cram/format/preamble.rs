@@ -7,9 +7,9 @@ use std::str::FromStr;
 use super::block::{Block, Content, Method};
 use super::container::{ContainerHeader, cut_short};
 use super::integers::Cursor;
-use super::limits::{self, MAX_HEADER_BYTES, header_allowance};
 use crate::codec::{Level, gzip};
 use crate::error::{Error, Result};
+use crate::limits::{self, MAX_HEADER_BYTES, header_allowance};
 
 pub(crate) const MAGIC: &[u8; 4] = b"CRAM";
 const DEFINITION_LEN: usize = 26;

@@ -5,9 +5,10 @@ use super::integers::{Cursor, Put};
 use super::limits::{self, MAX_BLOCKS_IN_SLICE, MAX_RECORDS_IN_CONTAINER};
 use super::preamble::Version;
 use crate::error::{Error, Result};
+use crate::record::region::RegionSet;
 
 /// The contig of a slice or container whose records are all unplaced.
-pub(crate) const UNPLACED: i32 = -1;
+pub(crate) const UNPLACED: i32 = crate::record::view::UNPLACED;
 /// The contig of a slice or container whose records each name their own.
 pub(crate) const MANY_CONTIGS: i32 = -2;
 
@@ -37,6 +38,12 @@ impl Placement {
     pub fn range(self) -> std::ops::Range<i64> {
         let start = i64::from(self.start) - 1;
         start..start + i64::from(self.span)
+    }
+
+    /// Whether a slice or container placed here may hold a record of `regions`.
+    pub fn may_touch(self, regions: &RegionSet) -> bool {
+        let range = self.range();
+        self.contig == MANY_CONTIGS || regions.overlaps(self.contig, range.start..range.end + 1)
     }
 
     pub fn write(self, out: &mut Vec<u8>) {

@@ -9,9 +9,10 @@ use super::selection::Needs;
 use crate::cram::format::compression_header::{CompressionHeader, TagKey};
 use crate::cram::format::encoding::Encoding;
 use crate::cram::format::integers::Cursor;
-use crate::cram::format::limits::{self, MAX_BLOCKS_IN_SLICE, MAX_RECORD_BYTES};
+use crate::cram::format::limits::{self, MAX_BLOCKS_IN_SLICE};
 use crate::cram::format::series::{Kind, Series};
 use crate::error::{Damage, Result};
+use crate::limits::MAX_RECORD_BYTES;
 
 const NO_ENCODING: Damage = Damage("a record needs a data series or tag that has no encoding");
 

@@ -1,11 +1,11 @@
 //! Rebuilds an aligned read's CIGAR, bases, MD and NM from its read features (section 10.6).
 
 use super::decoders::{Decoders, Streams};
-use crate::cram::format::limits::MAX_RECORD_BYTES;
 use crate::cram::format::series::Series;
 use crate::cram::model::md_nm::Differences;
 use crate::cram::model::substitution::Substitutions;
 use crate::error::{Damage, Result};
+use crate::limits::MAX_RECORD_BYTES;
 use crate::record::assemble::RECORD_TOO_LARGE;
 use crate::record::cigar::{Op, OpKind, push_merged};
 use crate::reference::window::Window;

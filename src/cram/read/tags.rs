@@ -3,10 +3,10 @@
 use super::decoders::{Arrays, Decoders, Streams};
 use super::selection::{MdNm, Selection};
 use crate::cram::format::compression_header::TagKey;
-use crate::cram::format::limits::MAX_RECORD_BYTES;
 use crate::cram::model::md_nm::{Differences, SUPPRESS_KEY, SUPPRESS_MD, SUPPRESS_NM};
 use crate::cram::model::restore::{Supplied, TagPlaces};
 use crate::error::Damage;
+use crate::limits::MAX_RECORD_BYTES;
 use crate::record::assemble::RECORD_TOO_LARGE;
 use crate::record::tags::{value_len, width};
 

@@ -1,13 +1,13 @@
 //! A record as standard CRAM can hold it, and the patch that leads back to the original.
 
-use crate::cram::format::limits::MAX_RECORD_BYTES;
 use crate::cram::model::restore::{Patch, either, mark_matches};
 use crate::error::{Damage, Result};
+use crate::limits::MAX_RECORD_BYTES;
 use crate::record::assemble::{MOST_OPS_IN_FIELD, RECORD_TOO_LARGE, stand_in_cigar};
+use crate::record::cigar::check_lengths;
 use crate::record::cigar::{self, Op, OpKind, UNDEFINED_OP, push_merged};
 use crate::record::tags::Tag;
 use crate::record::view::{Fixed, Flags, Record};
-use crate::sam::parse::check_lengths;
 
 /// Higher bits make htslib refuse the slice.
 const STANDARD_FLAGS: Flags = Flags::from_bits_retain(0xFFF);

@@ -1,8 +1,8 @@
 //! Says how two records differ.
 
-use super::header::Header;
-use super::view::{Record, offsets};
 use crate::error::shown;
+use crate::record::header::Header;
+use crate::record::view::{Record, offsets};
 
 const COLUMNS: [&str; 11] = ["QNAME", "FLAG", "RNAME", "POS", "MAPQ", "CIGAR", "RNEXT", "PNEXT", "TLEN", "SEQ", "QUAL"];
 
