@@ -1,20 +1,22 @@
 //! Runs jobs on rayon, a bounded number at a time, and hands back their results in order.
+//!
+//! The caller may hold a lock, be a rayon worker, or have every worker blocked on a channel. So a thread that waits for
+//! a job runs that job itself if nobody has started it, and never runs any other task. rayon's `join`, `scope`,
+//! `par_iter` and `yield_now` all break that rule.
 
 use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
-use std::sync::{Arc, Once};
-use std::time::Duration;
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, Once, PoisonError};
 
-use rayon::prelude::*;
-use rayon::{ThreadPool, ThreadPoolBuilder, Yield};
+use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use crate::error::Result;
 
 /// Where a reader's or writer's work runs. The default is rayon's global pool.
 ///
 /// Clones share their pool, so a reader and a writer can be held to one number of threads. The bytes written never
-/// depend on this choice.
+/// depend on this choice. Work goes on even if every thread of the pool is busy or blocked: the calling thread then does
+/// it. That thread never runs the pool's other tasks, so a reader or writer is safe under a lock and inside `par_iter`.
 ///
 /// ```
 /// let threads = cramkit::Threads::new(2)?;
@@ -51,21 +53,31 @@ impl Threads {
         }
     }
 
-    /// Applies `work` to each item, in parallel if there are threads for it.
-    pub(crate) fn map<T: Send, U: Send>(&self, items: Vec<T>, work: impl Fn(T) -> U + Sync + Send) -> Vec<U> {
-        match &self.0 {
-            Pool::Caller => items.into_iter().map(work).collect(),
-            Pool::Global => items.into_par_iter().with_max_len(1).map(work).collect(),
-            Pool::Own(pool) => pool.install(|| items.into_par_iter().with_max_len(1).map(work).collect()),
-        }
+    /// Applies `work` to each item, in parallel if threads are free. The calling thread takes its share.
+    pub(crate) fn map<T: Send + 'static, U: Send + 'static>(
+        &self,
+        items: Vec<T>,
+        work: impl Fn(T) -> U + Sync + Send + 'static,
+    ) -> Vec<U> {
+        let work = Arc::new(work);
+        let job_for = |item| {
+            let work = work.clone();
+            Job::new(move || work(item))
+        };
+        let jobs: Vec<_> = items.into_iter().map(job_for).collect();
+        jobs.iter().skip(1).for_each(|job| self.offer(job));
+        jobs.iter().for_each(|job| job.run_if_waiting());
+        jobs.iter().map(|job| job.wait()).collect()
     }
 
-    /// Runs one waiting job if the calling thread belongs to the pool; `None` if it does not.
-    fn help(&self) -> Option<Yield> {
+    /// Lets a thread of the pool run `job`, if one gets to it while it is still wanted.
+    fn offer<T: Send + 'static>(&self, job: &Arc<Job<T>>) {
+        let job = Arc::downgrade(job);
+        let run = move || job.upgrade().into_iter().for_each(|job| job.run_if_waiting());
         match &self.0 {
-            Pool::Caller => None,
-            Pool::Global => rayon::yield_now(),
-            Pool::Own(pool) => pool.yield_now(),
+            Pool::Caller => {}
+            Pool::Global => rayon::spawn_fifo(run),
+            Pool::Own(pool) => pool.spawn_fifo(run),
         }
     }
 }
@@ -73,6 +85,58 @@ impl Threads {
 impl From<Arc<ThreadPool>> for Threads {
     fn from(pool: Arc<ThreadPool>) -> Self {
         Self(Pool::Own(pool))
+    }
+}
+
+/// Work that is done once, by the first thread to come to it.
+struct Job<T> {
+    stage: Mutex<Stage<T>>,
+    finished: Condvar,
+}
+
+enum Stage<T> {
+    Waiting(Box<dyn FnOnce() -> T + Send>),
+    Running,
+    Done(std::thread::Result<T>),
+}
+
+impl<T> Job<T> {
+    fn new(work: impl FnOnce() -> T + Send + 'static) -> Arc<Self> {
+        Self::at(Stage::Waiting(Box::new(work)))
+    }
+
+    fn at(stage: Stage<T>) -> Arc<Self> {
+        Arc::new(Self { stage: Mutex::new(stage), finished: Condvar::new() })
+    }
+
+    fn stage(&self) -> MutexGuard<'_, Stage<T>> {
+        self.stage.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn run_if_waiting(&self) {
+        let mut stage = self.stage();
+        match std::mem::replace(&mut *stage, Stage::Running) {
+            Stage::Waiting(work) => {
+                drop(stage);
+                let result = catch_unwind(AssertUnwindSafe(work));
+                *self.stage() = Stage::Done(result);
+                self.finished.notify_one();
+            }
+            other => *stage = other,
+        }
+    }
+
+    /// Takes the result, which can be done once.
+    fn wait(&self) -> T {
+        self.run_if_waiting();
+        let mut stage = self.stage();
+        loop {
+            if let Stage::Done(result) = std::mem::replace(&mut *stage, Stage::Running) {
+                drop(stage);
+                return result.unwrap_or_else(|panic| resume_unwind(panic));
+            }
+            stage = self.finished.wait(stage).unwrap_or_else(PoisonError::into_inner);
+        }
     }
 }
 
@@ -91,7 +155,7 @@ fn keep_freed_memory() {
 /// Jobs in flight, oldest first.
 pub(crate) struct Jobs<T> {
     threads: Threads,
-    flying: VecDeque<(Receiver<std::thread::Result<T>>, usize)>,
+    flying: VecDeque<(Arc<Job<T>>, usize)>,
     bytes: usize,
     most: usize,
 }
@@ -118,45 +182,25 @@ impl<T: Send + 'static> Jobs<T> {
 
     /// Starts `job`, which will hold about `bytes` of memory.
     pub fn start(&mut self, bytes: usize, job: impl FnOnce() -> T + Send + 'static) {
-        let (sender, receiver) = sync_channel(1);
-        // A failed send means that nobody wants the result any more.
-        let run = move || drop(sender.send(catch_unwind(AssertUnwindSafe(job))));
-        match &self.threads.0 {
-            Pool::Caller => run(),
-            Pool::Global => rayon::spawn_fifo(run),
-            Pool::Own(pool) => pool.spawn_fifo(run),
+        let job = Job::new(job);
+        match self.threads.0 {
+            Pool::Caller => job.run_if_waiting(),
+            _ => self.threads.offer(&job),
         }
-        self.flying.push_back((receiver, bytes));
+        self.flying.push_back((job, bytes));
         self.bytes += bytes;
     }
 
     /// Queues a result that needs no work.
     pub fn put(&mut self, result: T) {
-        let (sender, receiver) = sync_channel(1);
-        drop(sender.send(Ok(result)));
-        self.flying.push_back((receiver, 0));
+        self.flying.push_back((Job::at(Stage::Done(Ok(result))), 0));
     }
 
     /// Waits for the oldest job's result.
     pub fn next(&mut self) -> Option<T> {
-        let (receiver, bytes) = self.flying.pop_front()?;
+        let (job, bytes) = self.flying.pop_front()?;
         self.bytes -= bytes;
-        let mut patience = Duration::ZERO;
-        loop {
-            match receiver.recv_timeout(patience) {
-                Ok(Ok(result)) => return Some(result),
-                Ok(Err(panic)) => resume_unwind(panic),
-                Err(RecvTimeoutError::Disconnected) => unreachable!("every job sends its result"),
-                // A caller inside the pool must work while it waits, or a pool of one would never finish.
-                Err(RecvTimeoutError::Timeout) => {
-                    patience = match self.threads.help() {
-                        Some(Yield::Executed) => Duration::ZERO,
-                        Some(Yield::Idle) => Duration::from_millis(1),
-                        None => Duration::from_secs(3600),
-                    }
-                }
-            }
-        }
+        Some(job.wait())
     }
 
     /// Gives `take` the results that are ready, and waits for more until another job may start.
@@ -174,12 +218,11 @@ impl<T: Send + 'static> Jobs<T> {
 
     /// The oldest job's result, if it is ready.
     fn poll(&mut self) -> Option<T> {
-        let result = self.flying.front()?.0.try_recv().ok()?;
-        self.bytes -= self.flying.pop_front()?.1;
-        Some(result.unwrap_or_else(|panic| resume_unwind(panic)))
+        let is_done = matches!(*self.flying.front()?.0.stage(), Stage::Done(_));
+        if is_done { self.next() } else { None }
     }
 
-    /// Forgets the jobs in flight.
+    /// Forgets the jobs in flight. Those not yet started never run.
     pub fn clear(&mut self) {
         self.flying.clear();
         self.bytes = 0;

@@ -16,3 +16,4 @@ mod queries;
 mod references;
 mod released;
 mod sam_input;
+mod threads;

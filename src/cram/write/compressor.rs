@@ -38,31 +38,57 @@ pub(super) struct Compressor<'a> {
 
 impl Compressor<'_> {
     pub fn compress(&self, id: i32, data: &[u8], shape: Shape, codecs: &[Codec]) -> Block<'static> {
-        let effort =
-            Effort { is_minor: data.len() < self.longest_column / MINOR_RATIO, ..self.context.settings.effort };
-        let (method, packed) = choice::compress(data, shape, codecs, effort);
-        let method = Method::from_id(method).expect("every codec is a method of the format");
-        Block { method, content: Content::External, id, raw_len: data.len(), data: packed.into() }
+        compress(id, data, shape, codecs, self.effort_for(data))
     }
 
     /// The blocks, in the order given.
     pub fn compress_all(&self, blocks: Vec<Uncompressed>) -> Vec<Block<'static>> {
-        if blocks.iter().map(|block| block.data.len()).sum::<usize>() < SHARED_FROM_BYTES {
-            return blocks.into_iter().map(|block| self.compress_and_free(block)).collect();
+        let is_shared = blocks.iter().map(|block| block.data.len()).sum::<usize>() >= SHARED_FROM_BYTES;
+        let tasks = blocks.into_iter().map(|Uncompressed { id, data, layout, codecs }| Task {
+            effort: self.effort_for(&data),
+            id,
+            data,
+            layout,
+            codecs: codecs.to_vec(),
+        });
+        if !is_shared {
+            return tasks.map(Task::run).collect();
         }
-        let mut longest_first: Vec<_> = blocks.into_iter().enumerate().collect();
-        longest_first.sort_by_key(|(_, block)| Reverse(block.data.len()));
-        let mut done = self.context.threads.map(longest_first, |(at, block)| (at, self.compress_and_free(block)));
+        let mut longest_first: Vec<_> = tasks.enumerate().collect();
+        longest_first.sort_by_key(|(_, task)| Reverse(task.data.len()));
+        let mut done = self.context.threads.map(longest_first, |(at, task)| (at, task.run()));
         done.sort_by_key(|&(at, _)| at);
         done.into_iter().map(|(_, block)| block).collect()
     }
 
-    fn compress_and_free(&self, Uncompressed { id, data, layout, codecs }: Uncompressed) -> Block<'static> {
+    fn effort_for(&self, data: &[u8]) -> Effort {
+        Effort { is_minor: data.len() < self.longest_column / MINOR_RATIO, ..self.context.settings.effort }
+    }
+}
+
+/// A block with all that another thread needs to compress it.
+struct Task {
+    id: i32,
+    data: Vec<u8>,
+    layout: Layout,
+    codecs: Vec<Codec>,
+    effort: Effort,
+}
+
+impl Task {
+    fn run(self) -> Block<'static> {
         let records = |runs: Vec<Run>| runs.iter().map(Into::into).collect::<Vec<fqzcomp::Record>>();
-        match layout {
-            Layout::Plain(shape) => self.compress(id, &data, shape, codecs),
-            Layout::Qualities(runs) => self.compress(id, &data, Shape::Qualities(&records(runs)), codecs),
-            Layout::Runs(runs) => self.compress(id, &data, Shape::Runs(&records(runs)), codecs),
+        let compress_as = |shape: Shape| compress(self.id, &self.data, shape, &self.codecs, self.effort);
+        match self.layout {
+            Layout::Plain(shape) => compress_as(shape),
+            Layout::Qualities(runs) => compress_as(Shape::Qualities(&records(runs))),
+            Layout::Runs(runs) => compress_as(Shape::Runs(&records(runs))),
         }
     }
+}
+
+fn compress(id: i32, data: &[u8], shape: Shape, codecs: &[Codec], effort: Effort) -> Block<'static> {
+    let (method, packed) = choice::compress(data, shape, codecs, effort);
+    let method = Method::from_id(method).expect("every codec is a method of the format");
+    Block { method, content: Content::External, id, raw_len: data.len(), data: packed.into() }
 }

@@ -40,7 +40,7 @@ impl Context {
     }
 
     /// The header with M5 and UR on the `@SQ` lines that lack them, where the reference has that contig.
-    pub fn file_header(&self) -> Result<Header> {
+    pub fn file_header(self: &Arc<Self>) -> Result<Header> {
         if self.settings.reference_use == ReferenceUse::None {
             return Ok(self.header.clone());
         }
@@ -53,8 +53,10 @@ impl Context {
                 (start, bases) = (id + 1, 0);
             }
         }
-        let fields =
-            self.threads.map(groups, |group| group.map(|id| self.missing_fields(id)).collect::<Result<Vec<_>>>());
+        let context = self.clone();
+        let fields = self
+            .threads
+            .map(groups, move |group| group.map(|id| context.missing_fields(id)).collect::<Result<Vec<_>>>());
         let mut fields = fields.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten();
         self.header.with_contig_fields(|_| fields.next().unwrap_or_default())
     }
