@@ -4,8 +4,8 @@ use crate::error::{Error, Result};
 
 /// The SAM header's text. A million `@SQ` lines with M5 and UR take about 130 MB.
 pub(crate) const MAX_HEADER_BYTES: usize = 1 << 30;
-/// One record, in BAM's layout: a read of 170 million bases.
-pub(crate) const MAX_RECORD_BYTES: usize = 256 << 20;
+/// One record, in BAM's layout: a read of 700 million bases.
+pub(crate) const MAX_RECORD_BYTES: usize = 1 << 30;
 
 /// The most that a header stored in `stored` bytes may expand to.
 pub(crate) fn header_allowance(stored: usize) -> usize {

@@ -9,7 +9,7 @@ use crate::limits::MAX_RECORD_BYTES;
 pub(crate) const LONGEST_NAME: usize = 254;
 /// With more operations than this, BAM keeps the CIGAR in a `CG` tag.
 pub(crate) const MOST_OPS_IN_FIELD: usize = 0xFFFF;
-pub(crate) const RECORD_TOO_LARGE: Damage = Damage("it is past the limit of 256 MiB for one record");
+pub(crate) const RECORD_TOO_LARGE: Damage = Damage("it is past the limit of 1 GiB for one record");
 
 /// All of a record but its tags.
 #[derive(Debug, Clone, Copy)]

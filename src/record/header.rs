@@ -95,7 +95,7 @@ fn place_in(text: &[u8], part: &[u8]) -> Range<usize> {
     start..start + part.len()
 }
 
-fn leading_number(text: &[u8]) -> Option<u64> {
+pub(crate) fn leading_number(text: &[u8]) -> Option<u64> {
     let text = text.trim_ascii_start();
     let text = text.strip_prefix(b"+").unwrap_or(text);
     let digits = text.iter().take_while(|byte| byte.is_ascii_digit()).count();

@@ -7,8 +7,11 @@ use crate::cram::format::block::Content;
 use crate::cram::format::container::{Container, ContainerHeader, EOF, cut_short};
 use crate::cram::format::index::Address;
 use crate::cram::format::preamble::{self, Preamble, Version};
+use crate::cram::format::repair;
+use crate::cram::model::restore;
 use crate::error::{Error, Result};
 use crate::input::buffered::Input;
+use crate::record::header::Header;
 
 /// Which container a message is about.
 #[derive(Debug, Clone, Copy)]
@@ -34,12 +37,23 @@ pub(crate) struct Stored {
     pub header: ContainerHeader,
     pub version: Version,
     pub body: Vec<u8>,
+    is_trusted: bool,
 }
 
 impl Stored {
+    /// The size that the limits on its contents follow from.
+    pub fn size_for_limits(&self) -> usize {
+        if self.is_trusted { usize::MAX } else { self.header.body_len }
+    }
+
     /// Gives the container's blocks to `work`, and says in any error which container it was.
     pub fn with_blocks<T>(&self, work: impl FnOnce(Container) -> Result<T>) -> Result<T> {
-        Container::read(&self.header, &self.body, self.version).and_then(work).map_err(|error| error.at(self.location))
+        let read = || {
+            let container = Container::read(&self.header, &self.body, self.version)?;
+            container.check_limits(self.size_for_limits())?;
+            work(container)
+        };
+        read().map_err(|error| error.at(self.location))
     }
 }
 
@@ -61,18 +75,60 @@ pub(crate) struct Containers<R> {
     end: End,
     seen: Option<u64>,
     after_eof: bool,
+    /// Lifts the limits on what a container may expand to.
+    pub is_trusted: bool,
+    counters: Counters,
+}
+
+/// Follows the containers' record counters, in which a lost container leaves a gap.
+#[derive(Debug, Default)]
+struct Counters {
+    /// Whether cramkit numbered the records; `None` until that is known.
+    are_reliable: Option<bool>,
+    /// `None` after a seek.
+    expected: Option<u64>,
+    first_gap: Option<String>,
+}
+
+impl Counters {
+    fn follow(&mut self, Stored { header, location, .. }: &Stored) {
+        let (found, expected) = (header.records_before, self.expected);
+        if header.records == 0 {
+            return;
+        }
+        self.expected = Some(found.saturating_add(header.records as u64));
+        // Starting again from 0 is the mark of files joined by a program that keeps the first one's id.
+        let Some(expected) = expected.filter(|&expected| found != expected && found != 0) else { return };
+        self.first_gap.get_or_insert_with(|| match found > expected {
+            true => format!("records {} to {found} are missing before {location}: a container was lost", expected + 1),
+            false => format!(
+                "{location} starts at record {}, after record {expected}: it is repeated or out of place",
+                found + 1
+            ),
+        });
+    }
 }
 
 impl<R: Read> Containers<R> {
     /// Reads the preamble, and gives its header text.
     pub fn open(mut input: Input<R>) -> Result<(Self, Vec<u8>)> {
-        let Preamble { version, header_text, len } = Preamble::read(&mut input)?;
-        Ok((Self { input, version, start: len, end: End::OfFile, seen: Some(0), after_eof: false }, header_text))
+        let Preamble { version, header_text, is_cramkits, len } = Preamble::read(&mut input)?;
+        let counters = Counters { are_reliable: is_cramkits, expected: Some(0), first_gap: None };
+        Ok((
+            Self { start: len, end: End::OfFile, seen: Some(0), counters, ..Self::of_split(input, version) },
+            header_text,
+        ))
     }
 
     /// Over containers alone.
     pub fn of_split(input: Input<R>, version: Version) -> Self {
-        Self { input, version, start: 0, end: End::OfInput, seen: None, after_eof: false }
+        let counters = Counters::default();
+        Self { input, version, start: 0, end: End::OfInput, seen: None, after_eof: false, is_trusted: false, counters }
+    }
+
+    /// The first sign that a container was lost from a file that cramkit wrote or joined.
+    pub fn gap(&self) -> Option<&str> {
+        self.counters.first_gap.as_deref().filter(|_| self.counters.are_reliable == Some(true))
     }
 
     pub fn whole(&self) -> End {
@@ -97,9 +153,11 @@ impl<R: Read> Containers<R> {
             let header = ContainerHeader::read(&mut self.input, self.version).map_err(|error| error.at(location))?;
             let Some((header, _)) = header else { return self.check_end().map(|()| None) };
             self.after_eof = header.is_eof();
-            let mut stored = Stored { location, header, version: self.version, body: Vec::new() };
+            let mut stored =
+                Stored { location, header, version: self.version, body: Vec::new(), is_trusted: self.is_trusted };
             if !self.after_eof {
                 self.seen = location.number;
+                self.counters.follow(&stored);
                 return Ok(Some(stored));
             }
             self.read_body(&mut stored)?;
@@ -114,7 +172,12 @@ impl<R: Read> Containers<R> {
 
     pub fn next(&mut self) -> Result<Option<Stored>> {
         let Some(mut stored) = self.next_header()? else { return Ok(None) };
-        self.read_body(&mut stored).map(|()| Some(stored))
+        self.read_body(&mut stored)?;
+        if self.counters.are_reliable.is_none() && self.start > 0 {
+            let has_restore_block = |container: Container| Ok(container.slices.iter().any(restore::is_in));
+            self.counters.are_reliable = stored.with_blocks(has_restore_block).ok();
+        }
+        Ok(Some(stored))
     }
 
     /// The next container whose blocks are whole, and the damage passed on the way to it.
@@ -175,6 +238,7 @@ impl<R: Read + Seek> Containers<R> {
     pub fn seek(&mut self, offset: u64, end: End) -> Result<()> {
         self.input.seek_to(offset)?;
         (self.end, self.after_eof, self.seen) = (end, false, (offset == self.start && offset > 0).then_some(0));
+        self.counters.expected = self.seen;
         Ok(())
     }
 
@@ -194,13 +258,19 @@ impl<R: Read + Seek> Containers<R> {
 #[derive(Debug)]
 pub(crate) struct ContainerWriter {
     offset: u64,
+    /// Says that the header was repaired, if it was.
+    pub warning: Option<String>,
 }
 
 impl ContainerWriter {
-    pub fn start(version: Version, header_text: &[u8], output: &mut dyn Write) -> Result<Self> {
-        let preamble = Preamble::to_bytes(version, header_text)?;
+    pub fn start(version: Version, header: &Header, output: &mut dyn Write) -> Result<Self> {
+        let repaired = repair::repair(header);
+        let preamble = match &repaired {
+            Some(repaired) => Preamble::to_bytes(version, &repaired.text, Some(header.text()))?,
+            None => Preamble::to_bytes(version, header.text(), None)?,
+        };
         output.write_all(&preamble)?;
-        Ok(Self { offset: preamble.len() as u64 })
+        Ok(Self { offset: preamble.len() as u64, warning: repaired.map(|repaired| repaired.warning) })
     }
 
     /// Gives the address of each slice.

@@ -36,9 +36,11 @@ struct File {
 impl CramSink {
     pub fn start(context: Context, verify: bool, index: bool, output: &mut dyn Write) -> Result<Self> {
         let context = Arc::new(context);
+        let writer = ContainerWriter::start(context.settings.version, &context.file_header()?, output)?;
+        writer.warning.iter().for_each(|warning| context.warnings.add("header", || warning.clone()));
         let file = File {
             context: context.clone(),
-            writer: ContainerWriter::start(context.settings.version, context.file_header()?.text(), output)?,
+            writer,
             index: index.then(IndexBuilder::default),
             checks: ContigChecks::new(&context.header, &context.genome, &context.threads),
         };

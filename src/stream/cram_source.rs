@@ -116,7 +116,7 @@ impl<R: Read> CramSource<R> {
 }
 
 fn decode(stored: &Stored, context: &Context) -> Result<Vec<Decoded>> {
-    stored.with_blocks(|container| container::decode(&container, stored.body.len(), 0, context))
+    stored.with_blocks(|container| container::decode(&container, stored.size_for_limits(), 0, context))
 }
 
 impl<R: Read + Seek> CramSource<R> {

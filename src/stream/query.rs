@@ -31,6 +31,7 @@ fn stale(why: impl std::fmt::Display) -> Error {
 
 /// Makes sure that the file ends, whole, where its index does, and says where its last container ends.
 pub(crate) fn check_index<R: Read + Seek>(containers: &mut Containers<R>, index: &Index) -> Result<u64> {
+    check_gaps(containers, index)?;
     let last = index.entries().iter().map(|entry| entry.address).max();
     containers.seek(last.map_or(containers.start, |last| last.container), containers.whole())?;
     let mut end = containers.input.offset();
@@ -45,6 +46,39 @@ pub(crate) fn check_index<R: Read + Seek>(containers: &mut Containers<R>, index:
         (end, is_indexed) = (containers.input.offset(), false);
     }
     if is_indexed { Err(stale("it names a container past the last")) } else { Ok(end) }
+}
+
+/// Makes sure that no records lie between the slices that the index names, as they do if it has lost a line.
+fn check_gaps<R: Read + Seek>(containers: &mut Containers<R>, index: &Index) -> Result<()> {
+    /// A container's header, less its list of slices. A container with a record is longer than this.
+    const LONGEST_HEADER: u64 = 56;
+    let mut slices: Vec<Address> = index.entries().iter().map(|entry| entry.address).collect();
+    slices.sort_unstable();
+    slices.dedup_by_key(|slice| (slice.container, slice.landmark));
+    // The last container that was passed, and the furthest that it may end.
+    let (mut before, mut end) = (containers.start, containers.start);
+    for group in slices.chunk_by(|one, other| one.container == other.container) {
+        let (start, last) = (group[0].container, group[group.len() - 1]);
+        let is_joined =
+            group.windows(2).all(|pair| pair[0].landmark.checked_add(pair[0].len) == Some(pair[1].landmark));
+        if start > end || !is_joined {
+            containers.seek(before, containers.whole())?;
+            while let Some(stored) = containers.skim().map_err(stale)?.filter(|stored| stored.location.offset <= start)
+            {
+                let listed = |address: &Address| {
+                    slices
+                        .binary_search_by_key(&(address.container, address.landmark), |at| (at.container, at.landmark))
+                        .is_ok()
+                };
+                if stored.header.records > 0 && !stored.header.addresses(stored.location.offset)?.iter().all(listed) {
+                    return Err(stale(format_args!("it lacks a slice of the {}", stored.location)));
+                }
+            }
+        }
+        let len = LONGEST_HEADER + 5 * group.len() as u64 + u64::from(last.landmark) + u64::from(last.len);
+        (before, end) = (start, start.saturating_add(len));
+    }
+    Ok(())
 }
 
 fn agrees(index: &Index, stored: &Stored) -> Result<bool> {
@@ -87,12 +121,13 @@ pub(super) fn fetch<R: Read + Seek>(containers: &mut Containers<R>, address: Add
 
 impl StoredSlice {
     pub fn decode(&self, context: &Context) -> Result<Vec<Decoded>> {
-        let Stored { location, ref header, version, ref body } = self.container;
+        let Stored { location, version, ref body, .. } = self.container;
+        let size = self.container.size_for_limits();
         let decode = || {
             let compression_header = Block::read(&mut Cursor(body), version)?;
             let container = Container { compression_header, slices: vec![Slice::read(&self.bytes, version)?] };
-            container.check_limits(header.body_len)?;
-            container::decode(&container, header.body_len, self.number, context)
+            container.check_limits(size)?;
+            container::decode(&container, size, self.number, context)
         };
         decode().map_err(|error| error.at(location))
     }

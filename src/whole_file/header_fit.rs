@@ -28,6 +28,16 @@ pub(super) fn check_renamed(old: &Header, new: &Header) -> Result<(), String> {
     if let Some(line) = old.own_comments().find(|line| new.own_comments().all(|other| other != *line)) {
         return Err(format!("the output does not have its line {}", shown(line)));
     }
+    // Past these, records hold the name itself, or htslib takes the group for none.
+    let numbered = old.numbered_read_groups().count().min(new.numbered_read_groups().count());
+    if let Some((was, is)) = old.read_groups().zip(new.read_groups()).skip(numbered).find(|(was, is)| was != is) {
+        return Err(format!(
+            "read group {} cannot become {} without re-encoding, as it is a last one called UNKNOWN, or follows an @RG \
+             line with a repeated or missing ID",
+            shown(was),
+            shown(is)
+        ));
+    }
     let new_groups: FxHashMap<&[u8], usize> = new.read_groups().zip(0..).collect();
     match old.read_groups().zip(0..).find(|(id, number)| new_groups.get(id).is_some_and(|place| place != number)) {
         Some((id, _)) => Err(format!("read group {} is in another place in the output", shown(id))),

@@ -49,7 +49,8 @@ impl Index {
             while let Some(stored) = containers.next()? {
                 let context = context.clone();
                 jobs.start(stored.body.len(), move || {
-                    let coverage = stored.with_blocks(|blocks| coverage(&blocks, stored.body.len(), &context))?;
+                    let coverage =
+                        stored.with_blocks(|blocks| coverage(&blocks, stored.size_for_limits(), &context))?;
                     Ok((coverage, stored.header.addresses(stored.location.offset)?))
                 });
                 jobs.make_room(&mut add)?;

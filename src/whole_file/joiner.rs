@@ -56,7 +56,7 @@ impl JoinerBuilder {
     fn start<W: Write>(self, mut output: W, header: &Header, commit: Commit<W>) -> Result<Joiner<W>> {
         let version = self.version.unwrap_or(Version::V3_1).max(Version::V3_0);
         Ok(Joiner {
-            writer: ContainerWriter::start(version, header.text(), &mut output)?,
+            writer: ContainerWriter::start(version, header, &mut output)?,
             output,
             commit,
             header: header.clone(),
@@ -143,6 +143,11 @@ impl<W: Write> Joiner<W> {
         if let State::Finished(index) = &self.state { index.as_ref() } else { None }
     }
 
+    /// What the caller should know, such as that the header was repaired for other readers.
+    pub fn warnings(&self) -> Vec<String> {
+        self.writer.warning.iter().cloned().collect()
+    }
+
     /// The output.
     pub fn into_inner(self) -> W {
         self.output
@@ -170,7 +175,10 @@ impl<W: Write> Joiner<W> {
             while let Some(stored) = containers.next()? {
                 stored.with_blocks(|container| self.write(container, &stored))?;
             }
-            Ok(())
+            // The copy is numbered afresh, which would hide the loss for good.
+            containers
+                .gap()
+                .map_or(Ok(()), |gap| Err(Error::invalid(format!("{gap}; `cramkit convert` keeps what is left"))))
         });
         copied.inspect_err(|_| self.state = State::Failed)
     }
@@ -186,7 +194,7 @@ impl<W: Write> Joiner<W> {
         let (header, body) = container.to_bytes(stored.header.placement, stored.header.bases)?;
         let addresses = self.writer.write(&header, &body, &mut self.output)?;
         let Some((builder, context)) = &mut self.indexing else { return Ok(()) };
-        let coverage = indexing::coverage(&container, stored.body.len(), context)?;
+        let coverage = indexing::coverage(&container, stored.size_for_limits(), context)?;
         coverage.iter().zip(addresses).try_for_each(|(slice, address)| builder.add(slice, address, &self.header))
     }
 }

@@ -154,7 +154,7 @@ pub(crate) struct Container<'a> {
 }
 
 impl<'a> Container<'a> {
-    /// Finds the blocks of `body`, checking their CRCs and the limits.
+    /// Finds the blocks of `body`, checking their CRCs. [`Self::check_limits`] comes before any decoding.
     pub fn read(header: &ContainerHeader, body: &'a [u8], version: Version) -> Result<Self> {
         let compression_header = Block::read(&mut Cursor(body), version)?;
         let slices = (0..header.landmarks.len()).map(|index| {
@@ -166,7 +166,6 @@ impl<'a> Container<'a> {
         if records != header.records {
             return Err(Error::invalid(format!("it declares {} records, but its slices {records}", header.records)));
         }
-        container.check_limits(body.len())?;
         Ok(container)
     }
 

@@ -5,7 +5,7 @@ use std::io::{BufRead, BufReader, Read, Write};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use super::slice::{Placement, UNPLACED};
+use super::slice::{MANY_CONTIGS, Placement, UNPLACED};
 use crate::codec;
 use crate::error::{Error, Result, shown};
 
@@ -32,21 +32,42 @@ pub(crate) struct Entry {
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Index {
     entries: Vec<Entry>,
-    /// Entry numbers by contig and start, each with the furthest end up to it on its contig.
-    by_start: Vec<(usize, i64)>,
+    /// By contig and start.
+    extents: Vec<Extent>,
+}
+
+/// Where the records of an entry may lie.
+#[derive(Debug, Clone, PartialEq, Eq)]
+struct Extent {
+    contig: i32,
+    range: Range<i64>,
+    /// The furthest end of this entry and those before it on its contig.
+    furthest: i64,
+    number: usize,
 }
 
 impl Index {
     pub(crate) fn new(entries: Vec<Entry>) -> Self {
-        let mut by_start: Vec<(usize, i64)> = (0..entries.len()).map(|number| (number, 0)).collect();
-        by_start.sort_by_key(|&(number, _)| (entries[number].placement.contig, entries[number].placement.start));
-        let mut furthest = (UNPLACED, 0);
-        for (number, reach) in &mut by_start {
-            let placement = entries[*number].placement;
-            furthest = furthest.max((placement.contig, end_of(placement)));
-            *reach = furthest.1;
+        let extent = |(number, entry): (usize, &Entry)| Extent {
+            contig: entry.placement.contig,
+            range: entry.placement.reach(),
+            furthest: 0,
+            number,
+        };
+        let mut extents: Vec<Extent> = entries.iter().enumerate().map(extent).collect();
+        extents.sort_by_key(|extent| (extent.contig, entries[extent.number].address));
+        // The file is sorted, so a slice cannot start after a later one, whatever its line says.
+        let mut earliest = (i32::MAX, 0);
+        for extent in extents.iter_mut().rev() {
+            earliest = earliest.min((extent.contig, extent.range.start));
+            extent.range.start = earliest.1;
         }
-        Self { entries, by_start }
+        let mut furthest = (i32::MIN, 0);
+        for extent in &mut extents {
+            furthest = furthest.max((extent.contig, extent.range.end));
+            extent.furthest = furthest.1;
+        }
+        Self { entries, extents }
     }
 
     /// The usual name of the index of the CRAM file at `cram`: its name with `.crai` added.
@@ -70,7 +91,10 @@ impl Index {
         while text.by_ref().take(LONGEST_LINE).read_until(b'\n', &mut line).map_err(damaged)? > 0 {
             let number = super::limits::check(entries.len() + 1, MAX_ENTRIES, "index lines")?;
             let entry = parse_entry(&line).ok_or_else(|| {
-                Error::invalid(format!("line {number} of the index is not six numbers: {}", shown(&line)))
+                Error::invalid(format!(
+                    "line {number} of the index is not a contig, a start, a span and three offsets: {}",
+                    shown(&line)
+                ))
             })?;
             entries.push(entry);
             line.clear();
@@ -83,6 +107,8 @@ impl Index {
         let mut text = Vec::new();
         for Entry { placement: Placement { contig, start, span }, address } in &self.entries {
             let Address { container, landmark, len } = address;
+            // With a span of 0, htslib 1.23 answers `*` from the last slice alone.
+            let span = if *contig == UNPLACED { 1 } else { *span };
             writeln!(text, "{contig}\t{start}\t{span}\t{container}\t{landmark}\t{len}")?;
         }
         Ok(output.write_all(&codec::gzip::encode(&text, codec::Level::DEFAULT)?)?)
@@ -94,32 +120,23 @@ impl Index {
 
     /// The slices that may hold records of `contig` within `range`, counted from 0.
     pub(crate) fn slices(&self, contig: i32, range: Range<i64>) -> impl Iterator<Item = Address> {
-        let placement = |number: usize| self.entries[number].placement;
-        let unplaced = contig == UNPLACED;
-        // Searching by reach, not by start, finds an early slice whose spliced reads span later ones.
-        let first = self.by_start.partition_point(|&(number, reach)| {
-            placement(number).contig < contig
-                || (placement(number).contig == contig && !unplaced && reach <= range.start)
-        });
-        let entries = self.by_start[first..].iter().map(|&(number, _)| self.entries[number]);
-        entries
-            .take_while(move |e| e.placement.contig == contig && (unplaced || e.placement.range().start < range.end))
-            .filter(move |entry| unplaced || end_of(entry.placement) > range.start)
-            .map(|entry| entry.address)
+        // Searching by the furthest end finds an early slice whose spliced reads span later ones.
+        let first = self.extents.partition_point(|extent| (extent.contig, extent.furthest) <= (contig, range.start));
+        let placed = self.extents[first..].iter();
+        let placed = placed.take_while(move |extent| extent.contig == contig && extent.range.start < range.end);
+        // Old indexers gave a slice on many contigs one line, which does not say which they are.
+        let anywhere = self.extents.iter().take_while(|extent| extent.contig == MANY_CONTIGS);
+        let found = placed.filter(move |extent| extent.range.end > range.start).chain(anywhere);
+        found.map(|extent| self.entries[extent.number].address)
     }
-}
-
-/// One past the span, since a last read that covers no base still counts as covering one.
-fn end_of(placement: Placement) -> i64 {
-    placement.range().end + 1
 }
 
 fn parse_entry(line: &[u8]) -> Option<Entry> {
     let mut fields = std::str::from_utf8(line).ok()?.split_ascii_whitespace().map(|field| field.parse::<i64>().ok());
     let mut next = || fields.next().flatten();
-    let contig = next()?.try_into().ok()?;
-    let mut clamped = || Some(next()?.clamp(0, i32::MAX.into()) as i32);
-    let placement = Placement { contig, start: clamped()?, span: clamped()? };
+    let contig = next()?.try_into().ok().filter(|&contig| contig >= MANY_CONTIGS)?;
+    let [start, span] = [next()?, next()?].map(|number| i32::try_from(number).unwrap_or(-1));
+    let placement = if contig < 0 { Placement::covering(contig, 0, 0) } else { Placement { contig, start, span } };
     let address = Address {
         container: next()?.try_into().ok()?,
         landmark: next()?.try_into().ok()?,

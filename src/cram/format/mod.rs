@@ -8,5 +8,6 @@ pub(crate) mod index;
 pub(crate) mod integers;
 pub(crate) mod limits;
 pub(crate) mod preamble;
+pub(crate) mod repair;
 pub(crate) mod series;
 pub(crate) mod slice;

@@ -42,8 +42,17 @@ impl Placement {
 
     /// Whether a slice or container placed here may hold a record of `regions`.
     pub fn may_touch(self, regions: &RegionSet) -> bool {
-        let range = self.range();
-        self.contig == MANY_CONTIGS || regions.overlaps(self.contig, range.start..range.end + 1)
+        self.contig <= MANY_CONTIGS || regions.overlaps(self.contig, self.reach())
+    }
+
+    /// Where its records may lie. Some writers and indexers give a start or span that says nothing, such as 0.
+    pub fn reach(self) -> std::ops::Range<i64> {
+        match self {
+            Self { contig: ..0, .. } | Self { start: ..=0, .. } | Self { span: ..0, .. } => i64::MIN..i64::MAX,
+            Self { span: 0, .. } => self.range().start..i64::MAX,
+            // A last read that covers no base still counts as covering one.
+            _ => self.range().start..self.range().end + 1,
+        }
     }
 
     pub fn write(self, out: &mut Vec<u8>) {

@@ -1,6 +1,7 @@
 //! The restore block: what standard CRAM drops from a slice's records. docs/restore-block.md gives its layout.
 
 use crate::cram::format::integers::{Cursor, Put};
+use crate::cram::format::slice::Slice;
 use crate::error::{Damage, Error, Result};
 use crate::record::cigar::{Op, OpKind, push_merged};
 
@@ -8,6 +9,11 @@ pub(crate) const BLOCK_ID: i32 = 31;
 const MAGIC: &[u8; 4] = b"CKrs";
 const VERSION: u8 = 1;
 pub(crate) const DAMAGED: Damage = Damage("its restore block does not fit its records");
+
+/// Whether the slice has a restore block, as only cramkit's have.
+pub(crate) fn is_in(slice: &Slice) -> bool {
+    slice.external(BLOCK_ID).is_some_and(|block| block.decompress().is_ok_and(|bytes| bytes.starts_with(MAGIC)))
+}
 
 /// The tags that a reader supplies, in the order in which other readers append them.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

@@ -26,21 +26,54 @@ fn alternatives(reference: usize) -> impl Iterator<Item = (usize, u32)> {
     (0..BASES.len()).filter(move |&read| read != reference).zip([6, 4, 2, 0])
 }
 
-/// The matrix that gives the commonest substitutions the lowest codes, and each [`pair`]'s code in it.
+/// The codes that a row may give its four bases. htslib up to 1.16 inverts each row when `samtools cat` renumbers a read
+/// group, so only orders that are their own inverse are safe.
+const SAFE_ORDERS: [[u8; 4]; 10] = [
+    [0, 1, 2, 3],
+    [1, 0, 2, 3],
+    [2, 1, 0, 3],
+    [3, 1, 2, 0],
+    [0, 2, 1, 3],
+    [0, 3, 2, 1],
+    [0, 1, 3, 2],
+    [1, 0, 3, 2],
+    [2, 3, 0, 1],
+    [3, 2, 1, 0],
+];
+
+/// The safe matrix that gathers the substitutions in the fewest codes, and each [`pair`]'s code in it.
 pub(crate) fn fit(pairs: impl Iterator<Item = u8>) -> ([u8; 5], [u8; 256]) {
     let mut counts = [0u32; 256];
     pairs.for_each(|pair| counts[usize::from(pair)] += 1);
+    let pairs_of =
+        |reference| alternatives(reference).map(move |(read, _)| usize::from(pair(reference as u8, read as u8)));
+    // For each row and order, how often each code would be used. An order is its own inverse, so it maps either way.
+    let uses: [[[u64; 4]; 10]; 5] = std::array::from_fn(|reference| {
+        let counts: Vec<u32> = pairs_of(reference).map(|pair| counts[pair]).collect();
+        SAFE_ORDERS.map(|order| order.map(|place| counts[usize::from(place)].into()))
+    });
     let (mut matrix, mut codes) = ([0; 5], [0; 256]);
-    for (reference, row) in matrix.iter_mut().enumerate() {
-        let pair_with = |read: usize| usize::from(pair(reference as u8, read as u8));
-        let mut ranked: Vec<_> = alternatives(reference).collect();
-        ranked.sort_by_key(|&(read, _)| std::cmp::Reverse(counts[pair_with(read)]));
-        for ((read, shift), code) in ranked.into_iter().zip(0..) {
-            *row |= code << shift;
-            codes[pair_with(read)] = code;
+    for (reference, order) in best_orders(&uses, [0; 4]).1.into_iter().enumerate() {
+        for ((pair, (_, shift)), code) in pairs_of(reference).zip(alternatives(reference)).zip(SAFE_ORDERS[order]) {
+            matrix[reference] |= code << shift;
+            codes[pair] = code;
         }
     }
     (matrix, codes)
+}
+
+/// The orders for the last `rows` that make the codes' uses most uneven, by the sum of their squares.
+fn best_orders(rows: &[[[u64; 4]; 10]], used: [u64; 4]) -> (u64, [usize; 5]) {
+    let Some((row, rest)) = rows.split_first() else { return (used.iter().map(|uses| uses * uses).sum(), [0; 5]) };
+    let mut best = (0, [0; 5]);
+    // Substitutions of N are rare, so their row's order is not worth ten times the search.
+    let tried = if rest.is_empty() { &row[..1] } else { row };
+    for (order, uses) in tried.iter().enumerate().filter(|&(order, uses)| !row[..order].contains(uses)) {
+        let (score, mut orders) = best_orders(rest, std::array::from_fn(|code| used[code] + uses[code]));
+        orders[BASES.len() - rows.len()] = order;
+        best = if score > best.0 { (score, orders) } else { best };
+    }
+    best
 }
 
 /// A matrix turned round for reading.
@@ -68,9 +101,17 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_commonest_substitution_gets_code_zero_and_all_read_back() {
-        let (matrix, codes) = fit([pair(1, 3), pair(1, 3), pair(1, 0)].into_iter());
-        assert_eq!((matrix[0], matrix[1]), (0x1B, 0b01_10_00_11));
+    fn every_order_is_its_own_inverse() {
+        for order in SAFE_ORDERS {
+            assert_eq!(order.map(|code| order[usize::from(code)]), [0, 1, 2, 3]);
+        }
+    }
+
+    #[test]
+    fn the_commonest_substitutions_share_a_code_and_all_read_back() {
+        let transitions = [pair(0, 2), pair(1, 3), pair(2, 0), pair(3, 1)];
+        let (matrix, codes) = fit(transitions.repeat(5).into_iter().chain([pair(1, 0)]));
+        assert_eq!(transitions.map(|pair| codes[usize::from(pair)]), [codes[usize::from(pair(0, 2))]; 4]);
         let table = Substitutions::new(matrix);
         for (reference, read) in (0..5).flat_map(|reference| alternatives(reference).map(move |a| (reference, a.0))) {
             let code = codes[usize::from(pair(reference as u8, read as u8))];

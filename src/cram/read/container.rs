@@ -61,8 +61,7 @@ impl Budget {
 
     #[cold]
     fn spent(&self) -> Error {
-        let (limit, stored) = (limits::allowance(self.stored), self.stored);
-        Error::Limit(format!("its records are past the limit of {limit} bytes for a container of {stored} bytes"))
+        limits::past_allowance("its records are", limits::allowance(self.stored), self.stored)
     }
 }
 
@@ -75,7 +74,7 @@ pub(crate) fn decode(container: &Container, stored: usize, first: usize, context
     let decoders = Decoders::new(&compression, &Needs::new(&context.selection, &compression))?;
     let reads_restore = !context.ignore_restore && !compression.refers_to(restore::BLOCK_ID);
     let allowance = limits::allowance(stored);
-    let mut budget = Budget { bytes: allowance, work: allowance + allowance / 2, stored };
+    let mut budget = Budget { bytes: allowance, work: allowance.saturating_add(allowance / 2), stored };
     let slices = container.slices.iter().zip(first..).map(|(slice, number)| {
         let restore = slice.external(restore::BLOCK_ID).filter(|_| reads_restore);
         let decoded = decode_slice(slice, restore, &compression, &decoders, &mut budget, context);

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::settings::{ReferenceUse, Settings};
+use crate::cram::format::repair;
 use crate::error::{Result, Warnings};
 use crate::jobs::Threads;
 use crate::record::header::Header;
@@ -17,6 +18,8 @@ pub(crate) struct Context {
     pub header: Header,
     pub genome: Arc<Genome>,
     pub read_groups: FxHashMap<Box<[u8]>, i32>,
+    /// Those that other readers know by another name, and so cannot find in a FASTA.
+    pub renamed_contigs: Vec<usize>,
     pub warnings: Warnings,
     pub threads: Threads,
 }
@@ -34,6 +37,7 @@ impl Context {
             header: header.clone(),
             genome: Genome::new(header, reference).into(),
             read_groups: header.numbered_read_groups().map(Box::from).zip(0..).collect(),
+            renamed_contigs: repair::repeated_contigs(header),
             warnings: warnings.clone(),
             threads: threads.clone(),
         }

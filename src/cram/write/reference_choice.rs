@@ -69,6 +69,10 @@ impl Survey {
                 found.extend(usable.map(|_| contig));
                 fits &= usable.is_some_and(|len| reach as u64 <= len && reach <= i32::MAX.into());
             }
+            // htslib loads the contig of every placed read, mapped or not.
+            for &(contig, _) in self.coverage.runs.iter().filter(|run| run.0 >= 0 && span.is_none()) {
+                fits &= usable_length(contig, context)?.is_some();
+            }
         }
         Ok(fits)
     }
@@ -78,9 +82,12 @@ impl Survey {
         let Some(contig) = context.header.contig(placement.contig as usize) else { return Ok(Basis::Nothing) };
         let [(_, Range { start, end })] = self.coverage.runs[..] else { return Ok(Basis::Nothing) };
         let (span, mut bases) = ((end - start) as u64, Vec::new());
-        // Some readers fail on a reference that runs past the contig's end.
-        let overhangs = end as u64 > contig.length().min(i32::MAX as u64);
-        if context.settings.reference_use == ReferenceUse::None || overhangs || !is_dense(span, self.aligned_bases) {
+        if context.settings.reference_use == ReferenceUse::None || !is_dense(span, self.aligned_bases) {
+            return Ok(Basis::Nothing);
+        }
+        // Some readers fail on a reference that runs past LN, and htslib gives N past the end of the FASTA's contig.
+        let in_fasta = context.genome.find(placement.contig)?.map_or(u64::MAX, |found| found.len());
+        if end as u64 > contig.length().min(in_fasta).min(i32::MAX as u64) {
             return Ok(Basis::Nothing);
         }
         if fits {
@@ -102,6 +109,9 @@ fn usable_length(contig: i32, context: &Context) -> Result<Option<u64>> {
             format!("contig {name} {}; its reads are written without a reference, which takes more space", why())
         });
     };
+    if context.renamed_contigs.binary_search(&(contig as usize)).is_ok() {
+        return Ok(None);
+    }
     match context.genome.find(contig)? {
         Some(found) if found.len() == line.length() || declared_md5(line).is_some() => {
             return Ok(Some(found.len().min(line.length())));

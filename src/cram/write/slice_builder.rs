@@ -5,6 +5,7 @@ use super::context::Context;
 use super::features::FeatureWriter;
 use super::mates::{self, Link};
 use super::reference_choice::Basis;
+use super::settings::ReferenceUse;
 use super::standard;
 use super::tags::TagDictionary;
 use crate::cram::format::series::{Series, cram_flags, mate_flags};
@@ -54,7 +55,11 @@ pub(super) fn build<'a>(
         dictionary,
         window,
         many_contigs: placement.contig == MANY_CONTIGS,
-        on_consensus: matches!(basis, Basis::Consensus(_)),
+        forbids_md_nm: match basis {
+            Basis::Consensus(_) => true,
+            Basis::Nothing => settings.reference_use != ReferenceUse::None,
+            Basis::External | Basis::Embedded(_) => false,
+        },
         columns: with_room_for(records),
         restore: settings.restore.then(|| (RestoreWriter::default(), Checksum::new(settings.keep_names))),
         features: FeatureWriter::default(),
@@ -83,8 +88,9 @@ struct SliceBuilder<'a, 'b> {
     dictionary: &'b mut TagDictionary<'a>,
     window: Option<Window<'b>>,
     many_contigs: bool,
-    /// MD and NM generated from a consensus would be false.
-    on_consensus: bool,
+    /// MD and NM would be false if generated from a consensus, or from the reference of an earlier slice, which
+    /// htsjdk 5 keeps through one that has none.
+    forbids_md_nm: bool,
     columns: Columns,
     restore: Option<(RestoreWriter, Checksum)>,
     features: FeatureWriter,
@@ -116,7 +122,7 @@ impl<'a> SliceBuilder<'a, '_> {
         self.add_qualities(record, read_len);
 
         let cigar_tag = record.moved_cigar().map(|(_, tag)| tag);
-        let suppress = self.on_consensus && is_mapped && has_bases;
+        let suppress = self.forbids_md_nm && is_mapped && has_bases;
         let tags =
             self.dictionary.add(record, cigar_tag, self.features.generated(), suppress, &mut self.columns.tags)?;
 
