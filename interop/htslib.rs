@@ -158,7 +158,9 @@ fn a_file_still_reads_after_samtools_has_renamed_its_read_groups() {
 
 #[test]
 fn the_ga4gh_files_print_as_in_samtools() {
-    let (Some(samtools), Some(root)) = (Peer::samtools(), specs::hts_specs()) else { return };
+    let (Some(samtools), Some(newer), Some(root)) = (Peer::samtools(), Peer::pysam(), specs::hts_specs()) else {
+        return;
+    };
     let (folder, mut count) = (Folder::new(), 0);
     std::os::unix::fs::symlink(root.join("test").canonicalize().unwrap(), folder.path("test")).unwrap();
     for directory in ["test/cram/3.0/passed", "test/cram/3.1/passed", "test/sam/passed"] {
@@ -169,7 +171,11 @@ fn the_ga4gh_files_print_as_in_samtools() {
                 [folder.cramkit(&args), samtools.run(&folder, &args)]
             } else if path.starts_with("test/sam") && path.ends_with(".sam") {
                 folder.cramkit(&format!("convert {path} -o out.cram"));
-                [folder.cramkit("view out.cram"), samtools.run(&folder, &format!("view {path}"))]
+                // samtools 1.16 still takes U for N.
+                let text = String::from_utf8_lossy(&folder.read(&path)).to_uppercase();
+                let has_uracil = text.lines().filter_map(|line| line.split('\t').nth(9)).any(|seq| seq.contains('U'));
+                let oracle = if has_uracil { &newer } else { &samtools };
+                [folder.cramkit("view out.cram"), oracle.run(&folder, &format!("view {path}"))]
             } else {
                 continue;
             };

@@ -32,10 +32,14 @@ impl Peer {
         Self::find("samtools", vec!["samtools".into()], true)
     }
 
-    /// The system's samtools, and the newer one inside pysam.
-    pub fn both_samtools() -> Vec<Self> {
+    /// The newer samtools inside pysam.
+    pub fn pysam() -> Option<Self> {
         let words = vec![in_project("target/peers/venv/bin/python"), in_project("interop/pysam_samtools.py")];
-        Self::samtools().into_iter().chain(Self::find("pysam", words, true)).collect()
+        Self::find("pysam", words, true)
+    }
+
+    pub fn both_samtools() -> Vec<Self> {
+        Self::samtools().into_iter().chain(Self::pysam()).collect()
     }
 
     pub fn htsjdk() -> Option<Self> {

@@ -22,6 +22,7 @@ mod columns;
 mod decode;
 mod description;
 mod encode;
+mod end_marker;
 mod letters;
 mod lossy;
 mod marks;
@@ -52,4 +53,6 @@ pub struct Summary {
     pub text_bytes: u64,
     /// The mean squared error of the qualities, if packing rounded them.
     pub distortion: Option<f64>,
+    /// For each input that was packed, whether it is BGZF with no end-of-file block, and so may have been cut short.
+    pub lacks_end_marker: [bool; 2],
 }

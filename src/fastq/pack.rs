@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use super::blocks::Codecs;
 use super::encode::{self, Encoded, Settings};
+use super::end_marker::Ends;
 use super::lossy::{Losses, Qualities};
 use super::source::{Records, Source};
 use super::texts::Sums;
@@ -124,14 +125,21 @@ impl Packer {
     /// Packs one text of single or interleaved reads: plain, gzip, bzip2 or xz.
     pub fn pack(&self, input: impl Read, mut output: impl Write) -> Result<Summary> {
         self.check()?;
-        self.run(vec![Records::new(input, self.input_name(0, "input"))?], &mut output)
+        let mut input = Ends::new(input);
+        let summary = self.run(vec![Records::new(&mut input, self.input_name(0, "input"))?], &mut output)?;
+        Ok(Summary { lacks_end_marker: [input.lacks_end_marker(), false], ..summary })
     }
 
     /// Packs two texts that hold the mates of the same pairs, in the same order.
     pub fn pack_pair(&self, first: impl Read, second: impl Read, mut output: impl Write) -> Result<Summary> {
         self.check()?;
-        let first = Records::new(first, self.input_name(0, "first input"))?;
-        self.run(vec![first, Records::new(second, self.input_name(1, "second input"))?], &mut output)
+        let (mut first, mut second) = (Ends::new(first), Ends::new(second));
+        let inputs = vec![
+            Records::new(&mut first, self.input_name(0, "first input"))?,
+            Records::new(&mut second, self.input_name(1, "second input"))?,
+        ];
+        let summary = self.run(inputs, &mut output)?;
+        Ok(Summary { lacks_end_marker: [first.lacks_end_marker(), second.lacks_end_marker()], ..summary })
     }
 
     fn input_name<'a>(&'a self, index: usize, unnamed: &'a str) -> &'a str {
@@ -177,8 +185,7 @@ impl Packer {
             has_qualities: source.syntax == Syntax::Fastq && self.qualities != Qualities::Discard,
             verify: self.verify,
         });
-        let writer =
-            ContainerWriter::start(map.version(), self.header(&settings.description, &losses)?.text(), output)?;
+        let writer = ContainerWriter::start(map.version(), &self.header(&settings.description, &losses)?, output)?;
         let mut file = PackedFile { output, writer, held: None, sums: Sums::default(), summary: Summary::default() };
 
         let (sums, squared_error) = if self.ultra {

@@ -66,11 +66,13 @@ impl Lines {
         self.spans.push(plus);
         // A quality may be @, so only the count tells where the qualities end.
         let mut qualities = 0;
-        while qualities < self.bases && (qualities == 0 || self.plus > 2) {
+        while qualities < self.bases {
             let Some(line) = self.next_line(text, is_all) else { return ended("last quality") };
             qualities += self.push_trimmed(text, line);
         }
         if qualities != self.bases {
+            // After one line of bases, the lines that were taken for more qualities are likely the next record.
+            let qualities = if self.plus == 2 { self.qualities()[0].len() } else { qualities };
             return Err(Error::invalid(format!("it has {} bases and {qualities} qualities", self.bases)));
         }
         Ok(is_all || self.end < text.len())

@@ -24,6 +24,8 @@ const NO_END: u64 = i64::MAX as u64;
 pub struct Region {
     contig: Option<Vec<u8>>,
     range: Range<u64>,
+    /// It is the point between two bases that a BED line of length 0 stands for, and holds the reads that span it.
+    is_site: bool,
 }
 
 impl Region {
@@ -39,12 +41,12 @@ impl Region {
             Bound::Excluded(&end) => end,
             Bound::Unbounded => NO_END,
         };
-        Self { contig: Some(contig.into()), range: start.min(NO_END)..end.min(NO_END) }
+        Self { contig: Some(contig.into()), range: start.min(NO_END)..end.min(NO_END), is_site: false }
     }
 
     /// The records with no contig: `*`.
     pub fn unplaced() -> Self {
-        Self { contig: None, range: 0..NO_END }
+        Self { contig: None, range: 0..NO_END, is_site: false }
     }
 
     /// Parses samtools' forms, counted from 1: `chr1`, `chr1:100`, `chr1:100-200`, `{chr1}:100-200` and `*`.
@@ -72,7 +74,8 @@ impl Region {
         Ok(Self::new(name, range))
     }
 
-    /// The regions of a BED file, plain or gzipped.
+    /// The regions of a BED file, plain or gzipped. As in samtools, a line of length 0 holds the reads that span that
+    /// point, and a line with one number is that position, counted from 1.
     pub fn read_bed(mut input: impl BufRead) -> Result<Vec<Self>> {
         match input.fill_buf()? {
             [0x1F, ..] => Self::read_plain_bed(BufReader::new(flate2::bufread::MultiGzDecoder::new(input))),
@@ -89,11 +92,16 @@ impl Region {
             let Some(name) = fields.next().filter(|name| !matches!(*name, [b'#', ..] | b"track" | b"browser")) else {
                 continue;
             };
-            let mut next = || std::str::from_utf8(fields.next()?).ok()?.parse::<u64>().ok();
-            match (next(), next()) {
-                (Some(start), Some(end)) if start <= end => regions.push(Self::new(name, start..end)),
-                _ => return Err(Error::invalid(format!("line {number} is not NAME START END: {}", shown(line)))),
-            }
+            let mut next = || fields.next().map(|field| std::str::from_utf8(field).ok()?.parse::<u64>().ok());
+            let range = match (next(), next()) {
+                (Some(Some(start)), Some(Some(end))) if start <= end => start..end,
+                (Some(Some(position @ 1..)), None | Some(None)) if !has_bad_end(line) => position - 1..position,
+                _ => {
+                    let forms = "NAME START END, or NAME and a position counted from 1";
+                    return Err(Error::invalid(format!("line {number} is not {forms}: {}", shown(line))));
+                }
+            };
+            regions.push(Self { is_site: range.is_empty(), ..Self::new(name, range) });
         }
         Ok(regions)
     }
@@ -115,19 +123,31 @@ impl From<&Region> for Region {
     }
 }
 
+/// A third column that starts like a number is a mistyped END, and not an ID or an allele.
+fn has_bad_end(line: &[u8]) -> bool {
+    let third = line.split(u8::is_ascii_whitespace).filter(|field| !field.is_empty()).nth(2);
+    matches!(third, Some([b'0'..=b'9' | b'-', ..]))
+}
+
 fn parse_range(text: &str) -> Option<Range<u64>> {
     let number = |text: &str, missing| {
-        let digits = text.trim_end_matches(['k', 'K', 'm', 'M', 'g', 'G']);
-        let unit = ["", "k", "m", "g"].iter().position(|unit| unit.eq_ignore_ascii_case(&text[digits.len()..]))?;
-        if text.is_empty() {
-            Some(missing)
-        } else {
-            digits.replace(',', "").parse::<u64>().ok()?.checked_mul(1000u64.pow(unit as u32))
-        }
+        if text.is_empty() { Some(missing) } else { parse_position(&text.replace(',', "").to_ascii_lowercase()) }
     };
     let (first, last) = text.split_once('-').unwrap_or((text, ""));
     let (first, last): (u64, u64) = (number(first, 1)?, number(last, NO_END)?);
     (first <= last).then_some(first.saturating_sub(1)..last)
+}
+
+/// A whole number, written as `1500`, `1.5k` or `1.5e3`.
+fn parse_position(text: &str) -> Option<u64> {
+    let (digits, scale) = text.split_at(text.find(['k', 'm', 'g', 'e']).unwrap_or(text.len()));
+    let power = match ["", "k", "m", "g"].iter().position(|&unit| unit == scale) {
+        Some(thousands) => 3 * thousands as u32,
+        None => scale.strip_prefix('e')?.parse().ok()?,
+    };
+    let (whole, fraction) = digits.split_once('.').unwrap_or((digits, ""));
+    let number: u64 = format!("{whole}{fraction}").parse().ok()?;
+    number.checked_mul(10u64.checked_pow(power.checked_sub(fraction.len() as u32)?)?)
 }
 
 /// The contig's number, or an error that suggests the nearest name.
@@ -153,13 +173,13 @@ pub(crate) struct RegionSet(Vec<(i32, Range<i64>)>);
 impl RegionSet {
     pub fn new(regions: &[Region], header: &Header) -> Result<Self> {
         let mut all = Vec::new();
-        for Region { contig, range } in regions {
-            match contig {
-                Some(name) => all.push((contig_id(name, header)? as i32, range.start as i64..range.end as i64)),
-                None => all.push((UNPLACED, i64::MIN..i64::MAX)),
-            }
+        for Region { contig, range, is_site } in regions {
+            let (id, stretch) = match contig {
+                Some(name) => (contig_id(name, header)? as i32, range.start as i64..range.end as i64),
+                None => (UNPLACED, i64::MIN..i64::MAX),
+            };
+            all.extend((*is_site || !stretch.is_empty()).then_some((id, stretch)));
         }
-        all.retain(|(_, range)| !range.is_empty());
         all.sort_by_key(|(contig, range)| (*contig, range.start));
         all.dedup_by(|next, kept| {
             let joins = next.0 == kept.0 && next.1.start <= kept.1.end;
@@ -171,8 +191,9 @@ impl RegionSet {
         Ok(Self(all))
     }
 
+    /// Stretches, none empty, that each record of the set overlaps one of.
     pub fn iter(&self) -> impl Iterator<Item = (i32, Range<i64>)> {
-        self.0.iter().cloned()
+        self.0.iter().map(|(contig, range)| (*contig, range.start..range.end.max(range.start.saturating_add(1))))
     }
 
     #[inline]

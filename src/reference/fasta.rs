@@ -1,13 +1,14 @@
 //! Finds the contigs of a FASTA file, by its `.fai` if that fits the file, and else by reading it through.
 
 use std::fs::File;
-use std::io::{Read, Write};
+use std::io::{BufRead, BufReader, Read, Write};
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
 use rustc_hash::FxHashMap;
 
 use super::Source;
+use super::gzip_members::GzipMembers;
 use super::sequence::{Layout, Sequence};
 use super::store::{self, BgzfFile, Store};
 use crate::bytes::{BYTE_ORDER_MARK, is_utf16};
@@ -153,7 +154,10 @@ struct Scanner<'a> {
 
 impl<'a> Scanner<'a> {
     fn run(path: &Path, copy: Option<&'a mut dyn Write>) -> Result<Self> {
-        let mut chunks = Chunks::new(Input::new(File::open(path)?), &Threads::new(1)?)?;
+        let mut file = BufReader::with_capacity(1 << 16, File::open(path)?);
+        let is_gzip = copy.is_some() && file.fill_buf()?.starts_with(&GZIP_MAGIC);
+        let text: Box<dyn Read> = if is_gzip { Box::new(GzipMembers::new(file)) } else { Box::new(file) };
+        let mut chunks = Chunks::new(Input::new(text), &Threads::new(1)?)?;
         let mut scanner = Self { copy, ..Self::default() };
         if chunks.peek(BYTE_ORDER_MARK.len())?.starts_with(BYTE_ORDER_MARK) {
             chunks.consume(BYTE_ORDER_MARK.len());

@@ -64,13 +64,13 @@ impl<'a> Parser<'a> {
         if name.is_empty() || name.contains(&0) {
             return Err(Error::invalid("QNAME is empty or holds a NUL"));
         }
-        let contig = self.contig("RNAME", contig)?;
+        let contig = self.contig(contig)?;
         let mut fixed = Fixed {
             flags: Flags::from_bits_retain(flag_number(flags)?),
             contig,
             position: number("POS", position, POSITIONS)? as i32 - 1,
             mapping_quality: number("MAPQ", quality, 0..=255)? as u8,
-            mate_contig: if mate_contig == b"=" { contig } else { self.contig("RNEXT", mate_contig)? },
+            mate_contig: if mate_contig == b"=" { contig } else { self.mate_contig(name, mate_contig) },
             mate_position: number("PNEXT", mate_position, POSITIONS)? as i32 - 1,
             template_length: number("TLEN", length, SIGNED)? as i32,
         };
@@ -96,17 +96,30 @@ impl<'a> Parser<'a> {
         parts.put(out, |out| columns.filter(|text| !text.is_empty()).try_for_each(|text| tag(text, out)))
     }
 
-    fn contig(&mut self, column: &str, name: &[u8]) -> Result<i32> {
+    fn contig(&mut self, name: &[u8]) -> Result<i32> {
         if name == b"*" {
             return Ok(-1);
         }
         if self.header.contig(self.last_contig).is_none_or(|contig| contig.name() != name) {
             self.last_contig = self.header.contig_id(name).ok_or_else(|| match self.header.contig_count() {
-                0 => wrong(column, name, "needs an @SQ line, and the header has none; was it saved without -h?"),
-                _ => wrong(column, name, "is not in the header's @SQ lines"),
+                0 => wrong(
+                    "RNAME",
+                    name,
+                    "needs an @SQ line; was the file saved without -h? -T FASTA supplies the contigs",
+                ),
+                _ => wrong("RNAME", name, "is not in the header's @SQ lines"),
             })?;
         }
         Ok(self.last_contig as i32)
+    }
+
+    fn mate_contig(&mut self, read: &[u8], name: &[u8]) -> i32 {
+        self.contig(name).unwrap_or_else(|_| {
+            self.warnings.add("unknown RNEXT", || {
+                format!("read {}: RNEXT {} is not in the header's @SQ lines, and becomes *", shown(read), shown(name))
+            });
+            -1
+        })
     }
 
     /// What samtools does with a record that claims to be aligned and does not say where or how.
@@ -129,13 +142,11 @@ impl<'a> Parser<'a> {
 
     fn warn_of_odd_bases(&self, name: &[u8], letters: &[u8]) {
         let kept = |letter: u8| LETTERS[usize::from(CODES[usize::from(letter)])];
-        if let Some(&odd) = letters.iter().find(|&&letter| kept(letter) != letter.to_ascii_uppercase()) {
-            self.warnings.add("not a base", || {
-                format!(
-                    "read {}: {} is not a base that BAM or CRAM can hold, and becomes N",
-                    shown(name),
-                    shown(&[odd])
-                )
+        let changed = || letters.iter().copied().filter(|&letter| kept(letter) != letter.to_ascii_uppercase());
+        for odd in [b'T', b'N'].into_iter().filter_map(|stored| changed().find(|&letter| kept(letter) == stored)) {
+            self.warnings.add(if kept(odd) == b'N' { "not a base" } else { "uracil" }, || {
+                let (name, stored) = (shown(name), char::from(kept(odd)));
+                format!("read {name}: {} is not a base that BAM or CRAM can hold, and becomes {stored}", shown(&[odd]))
             });
         }
         if letters.iter().any(u8::is_ascii_lowercase) {
@@ -198,9 +209,9 @@ fn tag(text: &[u8], out: &mut Vec<u8>) -> Result<()> {
         return Err(refused("is not of the form XX:T:value"));
     };
     let value = match (kind, value) {
-        (b'A', &[letter]) => Value::Character(letter),
-        (b'A', _) => return Err(refused("is not one character")),
-        (b'i', _) => Value::Integer(integer(value).ok_or_else(|| refused("is not a whole number"))?),
+        (b'A' | b'a' | b'c' | b'C', &[letter]) => Value::Character(letter),
+        (b'A' | b'a', _) => return Err(refused("is not one character")),
+        (b'i' | b'I', _) => Value::Integer(integer(value).ok_or_else(|| refused("is not a whole number"))?),
         (b'f', _) => Value::Float(float(value).ok_or_else(|| refused("is not a number"))? as f32),
         (b'd', _) => Value::Double(float(value).ok_or_else(|| refused("is not a number"))?),
         (b'Z', _) => Value::String(value),
@@ -208,16 +219,28 @@ fn tag(text: &[u8], out: &mut Vec<u8>) -> Result<()> {
         (b'H', _) => return Err(refused("has an odd number of hex digits")),
         (b'B', _) => {
             out.extend([*a, *b, b'B']);
-            return array(value, out).ok_or_else(|| refused("is not a type of cCsSiIf and numbers that fit it"));
+            return array(value, out)
+                .ok_or_else(|| refused("is not a type of cCsSiIf and numbers that fit in 32 bits"));
         }
         _ => return Err(refused("has a type other than A, i, f, Z, H and B")),
     };
     tags::put([*a, *b], value, out)
 }
 
+/// As in samtools, integers that do not fit the declared type get the narrowest that holds them.
 fn array(text: &[u8], out: &mut Vec<u8>) -> Option<()> {
     let mut numbers = text.split(|&byte| byte == b',');
-    let &[kind] = numbers.next()? else { return None };
+    let &[declared] = numbers.next()? else { return None };
+    tags::element_width(declared)?;
+    let start = out.len();
+    let others = if declared == b'f' { &b""[..] } else { b"CcSsIi" };
+    [&declared].into_iter().chain(others).find_map(|&kind| {
+        out.truncate(start);
+        array_of(kind, numbers.clone(), out)
+    })
+}
+
+fn array_of<'a>(kind: u8, numbers: impl Iterator<Item = &'a [u8]>, out: &mut Vec<u8>) -> Option<()> {
     let width = tags::element_width(kind)?;
     let values = 1i64 << (8 * width);
     let range = if kind.is_ascii_uppercase() { 0..values } else { -values / 2..values / 2 };

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 use cramkit::{Reader, Result};
 
-use crate::{Common, input, output};
+use crate::{Common, input, output, warn};
 
 /// Join CRAM files that have the same contigs and read groups, without re-encoding
 #[derive(Debug, Args)]
@@ -35,6 +35,7 @@ impl Options {
         let mut joiner = output::join(file, &common.stamped(first.header())?, version, self.write_index)?;
         joiner.append(&mut first)?;
         others.iter().try_for_each(|path| joiner.append(&mut open(path)?))?;
+        warn(joiner.warnings());
         joiner.finish()
     }
 }

@@ -1,12 +1,12 @@
 //! The options that choose records.
 
-use std::fs::File;
 use std::io::BufReader;
 use std::path::PathBuf;
 
 use clap::Args;
 use cramkit::{Batch, Fields, Flags, Record, Region, Result, Value};
 
+use crate::input;
 use crate::paths::in_file;
 
 #[derive(Debug, Args)]
@@ -48,8 +48,9 @@ impl Filters {
     }
 
     pub fn bed_regions(&self) -> Result<Option<Vec<Region>>> {
-        let read = |path| Region::read_bed(BufReader::new(File::open(path)?));
-        self.bed.as_ref().map(|path| read(path).map_err(|error| in_file(error, path))).transpose()
+        let read =
+            |path| Region::read_bed(BufReader::new(input::open_bytes(path)?)).map_err(|error| in_file(error, path));
+        self.bed.as_deref().map(read).transpose()
     }
 
     pub fn apply(&self, batch: Batch) -> Batch {

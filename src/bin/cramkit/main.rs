@@ -11,6 +11,7 @@ mod manual;
 mod output;
 mod pack;
 mod paths;
+mod pipes;
 mod progress;
 mod reheader;
 mod split;

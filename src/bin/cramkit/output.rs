@@ -58,10 +58,17 @@ pub fn join(
 
 #[cfg(unix)]
 fn watch_signals() {
-    use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
+    use signal_hook::consts::*;
+    /// All that end a process and may be caught, but for those of a bad instruction or address.
+    const FATAL: [i32; 14] = [
+        SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGUSR1, SIGUSR2, SIGALRM, SIGVTALRM, SIGXCPU, SIGXFSZ, SIGABRT, SIGSYS,
+        SIGPROF, SIGTRAP,
+    ];
+    // SIGSTKFLT, SIGIO, SIGPWR and the real-time signals.
+    let linux = [16, 29, 30].into_iter().chain(34..=64).filter(|_| cfg!(target_os = "linux"));
     static WATCHER: std::sync::Once = std::sync::Once::new();
     WATCHER.call_once(|| {
-        let watched = [SIGINT, SIGTERM, SIGHUP, SIGXFSZ].into_iter().filter(|&signal| !is_ignored(signal));
+        let watched = FATAL.into_iter().chain(linux).filter(|&signal| !is_ignored(signal));
         // Without a watcher a signal leaves a hidden temporary file, and still no partial output.
         let Ok(mut signals) = signal_hook::iterator::Signals::new(watched) else { return };
         let watch = move || {
@@ -70,6 +77,7 @@ fn watch_signals() {
                 let unfinished = UNFINISHED.lock().unwrap_or_else(PoisonError::into_inner);
                 unfinished.iter().for_each(|path| drop(std::fs::remove_file(path)));
                 drop(signal_hook::low_level::emulate_default_handler(signal));
+                signal_hook::low_level::exit(128 + signal);
             }
         };
         drop(std::thread::Builder::new().spawn(watch));

@@ -6,7 +6,7 @@ use clap::{Args, ValueEnum};
 use cramkit::fastq::{Packer, Qualities};
 use cramkit::{Error, Profile, Result};
 
-use crate::{Common, input, output, paths, progress, say, values};
+use crate::{Common, input, output, paths, progress, say, values, warn};
 
 /// Archive FASTQ or FASTA as standard CRAM, byte for byte
 #[derive(Debug, Args)]
@@ -20,6 +20,8 @@ pub struct Options {
     /// The mates of its reads
     #[arg(value_name = "IN2")]
     mates: Option<PathBuf>,
+    #[arg(hide = true)]
+    more: Vec<PathBuf>,
     /// The CRAM file to write
     #[arg(short, long, value_name = "OUT")]
     output: PathBuf,
@@ -64,6 +66,13 @@ enum Names {
 
 impl Options {
     pub fn run(&self, common: &Common) -> Result<()> {
+        if let Some(third) = self.more.first() {
+            return Err(Error::Options(format!(
+                "pack takes one file, or the two of a pair, and {} is a third; pack index reads (I1, I2) as a file of \
+                 their own, and join lanes first, as in <(cat L1_1.fq.gz L2_1.fq.gz) <(cat L1_2.fq.gz L2_2.fq.gz)",
+                third.display()
+            )));
+        }
         if self.mates.as_ref().is_some_and(|mates| paths::are_same(mates, &self.input)) {
             return Err(Error::Options(format!(
                 "both inputs are {}; give interleaved reads once",
@@ -99,6 +108,13 @@ impl Options {
         }?;
         drop(bar);
         file.commit()?;
+        let unmarked = inputs().zip(summary.lacks_end_marker).filter(|&(_, lacks)| lacks);
+        warn(unmarked.map(|(path, _)| {
+            format!(
+                "{} is BGZF with no end-of-file block, so it may have been cut short; check its count of reads",
+                path.display()
+            )
+        }));
         if let Some(distortion) = summary.distortion {
             say(format_args!("qualities were rounded, with a mean squared error of {distortion:.3}"));
         }

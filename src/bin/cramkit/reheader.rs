@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 use cramkit::{Error, Format, Reader, Result};
 
-use crate::{Common, input, output, paths};
+use crate::{Common, input, output, paths, warn};
 
 /// Give a CRAM file another header, without re-encoding
 ///
@@ -42,6 +42,7 @@ impl Options {
         let file = output::create_cram(&self.output, [&self.header, &self.input])?;
         let mut joiner = output::join(file, &header, reader.version(), self.write_index)?;
         joiner.append_renamed(&mut reader)?;
+        warn(joiner.warnings());
         joiner.finish()
     }
 }

@@ -1,6 +1,6 @@
 //! `cramkit unpack`
 
-use std::io::IsTerminal;
+use std::io::{IsTerminal, Write};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
@@ -9,6 +9,7 @@ use cramkit::codec::Level;
 use cramkit::fastq::Unpacker;
 use cramkit::{Error, OutputFile, Reader, Result};
 
+use crate::pipes::Pipe;
 use crate::{Common, input, output, paths, progress, values};
 
 /// Give back the FASTQ or FASTA of a packed file, checked against its checksum
@@ -80,12 +81,31 @@ impl Options {
         let prints = self.output.iter().any(|path| path.as_os_str() == "-") && std::io::stdout().is_terminal();
         let bar = progress::bar(&[&self.input], !prints);
         let mut reader = input::open_with_bar(Reader::builder(), &self.input, &bar)?;
+        let mut unpack = |outputs: &mut [&mut dyn Write]| match self.range.clone() {
+            Some(range) => unpacker.unpack_range(&mut reader, range, outputs),
+            None => unpacker.unpack(&mut reader, outputs),
+        };
+        if let [first, second] = &self.output[..]
+            && [first, second].iter().all(|path| is_pipe(path))
+        {
+            let mut pipes = Pipe::pair([first, second])?;
+            unpack(&mut pipes.iter_mut().map(|pipe| pipe as _).collect::<Vec<_>>())?;
+            return pipes.iter_mut().try_for_each(Pipe::finish);
+        }
         let create = if gzip.is_some() { output::create_binary } else { output::create };
         let mut files = self.output.iter().map(|path| create(path, [&self.input])).collect::<Result<Vec<_>>>()?;
-        match self.range.clone() {
-            Some(range) => unpacker.unpack_range(&mut reader, range, &mut files),
-            None => unpacker.unpack(&mut reader, &mut files),
-        }?;
+        unpack(&mut files.iter_mut().map(|file| file as _).collect::<Vec<_>>())?;
         files.iter_mut().try_for_each(OutputFile::commit)
     }
+}
+
+#[cfg(unix)]
+fn is_pipe(path: &Path) -> bool {
+    let path = if path.as_os_str() == "-" { Path::new("/dev/stdout") } else { path };
+    path.metadata().is_ok_and(|file| std::os::unix::fs::FileTypeExt::is_fifo(&file.file_type()))
+}
+
+#[cfg(not(unix))]
+fn is_pipe(_: &Path) -> bool {
+    false
 }

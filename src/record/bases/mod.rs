@@ -5,7 +5,7 @@ mod avx2;
 
 pub(crate) const LETTERS: &[u8; 16] = b"=ACMGRSVTWYHKDBN";
 
-/// Each byte's code. What is not a base in either case is N.
+/// Each byte's code. U is T, and what is not a base in either case is N.
 pub(crate) const CODES: [u8; 256] = {
     let mut codes = [15; 256];
     let mut code = 0;
@@ -14,6 +14,7 @@ pub(crate) const CODES: [u8; 256] = {
         codes[LETTERS[code].to_ascii_lowercase() as usize] = code as u8;
         code += 1;
     }
+    (codes[b'U' as usize], codes[b'u' as usize]) = (codes[b'T' as usize], codes[b'T' as usize]);
     codes
 };
 
