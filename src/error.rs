@@ -76,6 +76,11 @@ impl From<Damage> for Error {
     }
 }
 
+/// Says that an index is not that of its file.
+pub(crate) fn stale(why: impl Display) -> Error {
+    Error::invalid(format!("the index does not fit the file ({why}); if the file is whole, run `cramkit index` again"))
+}
+
 /// Input bytes made fit for a message: escaped, and cut if long.
 pub(crate) fn shown(bytes: &[u8]) -> String {
     const LONGEST: usize = 80;

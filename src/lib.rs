@@ -51,7 +51,6 @@ mod simd;
 mod stream;
 mod whole_file;
 
-pub use cram::format::index::Index;
 pub use cram::format::preamble::Version;
 pub use cram::format::series::Series;
 pub use cram::read::selection::{Fields, MdNm};
@@ -68,8 +67,9 @@ pub use record::tags::{Array, Tag, Value};
 pub use record::view::{Flags, Record};
 pub use reference::Reference;
 pub use stream::Format;
+pub use stream::index::{Index, IndexFormat};
 pub use stream::output_file::OutputFile;
-pub use stream::reader::Reader;
+pub use stream::reader::{IntoRecords, Reader};
 pub use stream::reader_builder::ReaderBuilder;
 pub use stream::writer::Writer;
 pub use stream::writer_builder::WriterBuilder;

@@ -1,175 +1,252 @@
-//! BAM: its header, and the cutting of its data into batches of checked records.
+//! Cuts BAM's data into batches of checked records: all of it, or the stretches that a query or a split takes.
 
+use std::collections::VecDeque;
 use std::io::Read;
 
-use rustc_hash::FxHashMap;
-
-use crate::error::{Damage, Error, Result, shown};
-use crate::input::chunks::Chunks;
-use crate::limits::{self, MAX_HEADER_BYTES, MAX_RECORD_BYTES};
+use super::cursor::{Cursor, Data};
+use super::index::Stretch;
+use super::{guess, header};
+use crate::error::{Damage, Error, Result, stale};
+use crate::input::bgzf::VirtualOffset;
+use crate::input::blocks::Pace;
+use crate::limits::MAX_RECORD_BYTES;
 use crate::record::assemble::RECORD_TOO_LARGE;
 use crate::record::batch::Batch;
-use crate::record::header::{self, Header};
+use crate::record::header::Header;
 use crate::record::view::Record;
 
-pub(crate) const MAGIC: &[u8; 4] = b"BAM\x01";
-
-pub(crate) fn header_bytes(header: &Header) -> Result<Vec<u8>> {
-    let mut out = [&MAGIC[..], &(header.text().len() as u32).to_le_bytes(), header.text()].concat();
-    out.extend((header.contig_count() as u32).to_le_bytes());
-    for contig in header.contigs() {
-        out.extend((contig.name().len() as u32 + 1).to_le_bytes());
-        out.extend(contig.name());
-        out.push(0);
-        out.extend(stored_length(contig.length()).to_le_bytes());
-    }
-    Ok(out)
-}
-
-/// A longer contig has its true length in the text alone.
-fn stored_length(length: u64) -> u32 {
-    length.try_into().unwrap_or(u32::MAX)
-}
-
 pub(crate) struct BamSource<R> {
-    pub chunks: Chunks<R>,
-    contigs: usize,
-    /// The current chunk, from its first byte not yet given out.
-    rest: Batch,
-    records: u64,
+    pub(super) cursor: Cursor<R>,
+    pub(super) contigs: usize,
+    /// Where the first record is.
+    pub first: VirtualOffset,
+    /// Where the records that are being read end, unless that is with the file.
+    pub(super) end: Option<VirtualOffset>,
+    pub(super) task: Task<R>,
+    /// What was passed over, when salvaging.
+    pub damage: Option<Vec<String>>,
+}
+
+pub(super) enum Task<R> {
+    /// From the first record on, of which this many have been read.
+    Whole(u64),
+    Split,
+    Query(Query<R>),
+    Ended,
+}
+
+pub(super) struct Query<R> {
+    pub current: Option<Stretch>,
+    pub waiting: VecDeque<Stretch>,
+    /// How to go to a stretch, which only a source that can seek knows.
+    pub enter: fn(&mut BamSource<R>, &Stretch) -> Result<()>,
+}
+
+const NO_BOUNDARY: Damage = Damage("a record runs over the place where one should end");
+
+/// Applies `explain` to errors that are about the data, and leaves those of I/O as they are.
+pub(super) fn explained(error: Error, explain: impl FnOnce(Error) -> Error) -> Error {
+    if matches!(error, Error::Invalid(_) | Error::Limit(_)) { explain(error) } else { error }
+}
+
+pub(super) fn lacks_end_marker() -> Error {
+    Error::invalid("the BAM file ends without its end-of-file block: it is truncated")
+}
+
+pub(super) fn suggest_salvage(error: Error) -> Error {
+    match error {
+        Error::Invalid(why) => Error::Invalid(format!("{why} (`cramkit convert --salvage` reads what is left)")),
+        other => other,
+    }
 }
 
 impl<R: Read> BamSource<R> {
-    pub fn open(mut chunks: Chunks<R>) -> Result<(Self, Header)> {
-        let header = read_header(&mut chunks).map_err(|error| error.at("BAM header"))?;
-        Ok((Self { chunks, contigs: header.contig_count(), rest: Batch::default(), records: 0 }, header))
+    pub fn open(mut data: Data<R>, salvage: bool) -> Result<(Self, Header)> {
+        if let Data::Bgzf(blocks) = &mut data {
+            // The header may be all that is wanted from here.
+            blocks.set_pace(Pace::GrowingFrom(0), 0);
+        }
+        let mut cursor = Cursor::new(data);
+        let header = header::read(&mut cursor).map_err(|error| error.at("BAM header"))?;
+        if let Data::Bgzf(blocks) = &mut cursor.data {
+            blocks.set_pace(Pace::Steady, u64::MAX);
+            blocks.salvages = salvage;
+        }
+        let (contigs, first, damage) = (header.contig_count(), cursor.offset(), salvage.then(Vec::new));
+        Ok((Self { cursor, contigs, first, end: None, task: Task::Whole(0), damage }, header))
+    }
+
+    /// How much of the input has been read.
+    pub fn offset(&self) -> u64 {
+        self.cursor.bytes_read()
+    }
+
+    pub fn is_blocked(&self) -> bool {
+        matches!(self.cursor.data, Data::Bgzf(_))
     }
 
     pub fn next(&mut self) -> Result<Option<Batch>> {
-        if self.rest.bytes().is_empty() && !self.next_chunk()? {
-            if self.chunks.lacks_eof_block() {
-                let records = self.records;
-                return Err(Error::invalid(format!(
-                    "the BAM file ends after {records} records without its end-of-file block: it is truncated"
-                )));
-            }
-            return Ok(None);
+        match self.task {
+            Task::Ended => Ok(None),
+            Task::Query(_) => self.next_of_query().map_err(|error| explained(error, stale)),
+            _ if self.damage.is_some() => self.next_intact(),
+            Task::Whole(_) => self.next_run().map_err(suggest_salvage),
+            Task::Split => self.next_run().map_err(|error| {
+                let advice = "the file is damaged, or where a split starts was guessed wrongly; then no split of it \
+                              can be trusted, so index the file or cut it into another number of parts";
+                explained(error, |error| Error::invalid(format!("{error}; {advice}")))
+            }),
         }
-        let (len, count) = self.check_whole_records(self.rest.bytes())?;
-        let batch = if count > 0 { self.take(len, count) } else { self.straddling_record()? };
-        self.records += batch.len() as u64;
-        Ok(Some(batch))
     }
 
-    fn next_chunk(&mut self) -> Result<bool> {
-        self.rest = Batch::default();
-        self.rest = Batch::new(self.chunks.next()?.unwrap_or_default(), 0);
-        Ok(!self.rest.bytes().is_empty())
+    /// Gives each remaining record with the place where it starts, and then says where the last ends.
+    pub fn locate_all(&mut self, mut take: impl FnMut(Record, VirtualOffset) -> Result<()>) -> Result<VirtualOffset> {
+        self.cursor.blocks()?;
+        let mut end = self.cursor.offset();
+        while let Some((batch, start)) = self.next_located()? {
+            // Only a lone record can have come from an earlier piece.
+            let mut at = self.cursor.at.wrapping_sub(batch.bytes().len());
+            for record in batch.iter() {
+                take(record, if batch.len() == 1 { start } else { self.cursor.piece.offset_at(at) })?;
+                at = at.wrapping_add(4 + record.as_bam().len());
+            }
+            end = self.cursor.offset();
+        }
+        Ok(end)
     }
 
-    fn take(&mut self, len: usize, count: usize) -> Batch {
-        let taken = self.rest.part(0..len, count);
-        self.rest = self.rest.part(len..self.rest.bytes().len(), 0);
-        taken
+    fn next_intact(&mut self) -> Result<Option<Batch>> {
+        let mut attempt = self.next_run();
+        while let Err(error @ (Error::Invalid(_) | Error::Limit(_))) = attempt {
+            self.damage.get_or_insert_default().push(error.to_string());
+            // Without blocks, there is nothing to start inflating from again.
+            let is_over = !self.is_blocked() && self.cursor.rest().is_empty();
+            if is_over || self.end.is_some() {
+                self.task = Task::Ended;
+                return Ok(None);
+            }
+            self.task = Task::Split;
+            attempt = guess::find_record(&mut self.cursor, self.contigs).and_then(|()| match self.cursor.rest() {
+                [] => {
+                    self.task = Task::Ended;
+                    Ok(None)
+                }
+                _ => self.next_run(),
+            });
+        }
+        attempt
     }
 
-    /// Gathers a record that does not end in the chunk it starts in.
-    fn straddling_record(&mut self) -> Result<Batch> {
+    fn next_of_query(&mut self) -> Result<Option<Batch>> {
+        loop {
+            let Task::Query(query) = &mut self.task else { return Ok(None) };
+            let mut stretch = match query.current.take() {
+                Some(stretch) => stretch,
+                None => {
+                    let Some(stretch) = query.waiting.pop_front() else { return Ok(None) };
+                    (query.enter)(self, &stretch)?;
+                    stretch
+                }
+            };
+            let Some(batch) = self.next_run()? else { continue };
+            let (wanted, passed) = stretch.wanted_of(&batch)?;
+            if let Task::Query(query) = &mut self.task {
+                match passed {
+                    None => query.current = Some(stretch),
+                    Some(position) => {
+                        let is_passed = |next: &mut Stretch| next.contig == stretch.contig && next.stop <= position;
+                        while query.waiting.pop_front_if(is_passed).is_some() {}
+                    }
+                }
+            }
+            return Ok(Some(wanted));
+        }
+    }
+
+    /// The next records, at least one, up to [`Self::end`].
+    pub(super) fn next_run(&mut self) -> Result<Option<Batch>> {
+        Ok(self.next_located()?.map(|(batch, _)| batch))
+    }
+
+    /// As [`Self::next_run`], with the place where they start.
+    pub(super) fn next_located(&mut self) -> Result<Option<(Batch, VirtualOffset)>> {
+        loop {
+            let limit = self.end.map(|end| self.cursor.piece.place_of(end)).transpose()?.flatten();
+            let left = limit.map(|limit| limit.checked_sub(self.cursor.at).ok_or(NO_BOUNDARY)).transpose()?;
+            if left == Some(0) {
+                return Ok(None);
+            }
+            let (rest, start) = (self.cursor.rest(), self.cursor.offset());
+            if rest.is_empty() {
+                if self.cursor.advance()? {
+                    continue;
+                }
+                return self.check_end().map(|()| None);
+            }
+            let batch = match self.check_whole_records(&rest[..left.unwrap_or(rest.len())]) {
+                Err(error) => return Err(self.in_next_record(error, start)),
+                Ok((0, _)) if left.is_some() => return Err(NO_BOUNDARY.into()),
+                Ok((0, _)) => self.straddling_record(start)?,
+                Ok((len, count)) => self.cursor.take(len, count),
+            };
+            if let Task::Whole(records) = &mut self.task {
+                *records += batch.len() as u64;
+            }
+            return Ok(Some((batch, start)));
+        }
+    }
+
+    fn check_end(&self) -> Result<()> {
+        match self.task {
+            _ if self.end.is_some() => Err(Error::invalid("an offset is past the end of the file")),
+            _ if !self.cursor.lacks_eof_block() => Ok(()),
+            Task::Whole(records) => Err(lacks_end_marker().at(format_args!("after {records} records"))),
+            _ => Err(lacks_end_marker()),
+        }
+    }
+
+    /// Gathers a record that does not end in the piece it starts in.
+    fn straddling_record(&mut self, start: VirtualOffset) -> Result<Batch> {
         let mut bytes = Vec::new();
         loop {
             let wanted = 4 + bytes.first_chunk().map_or(0, |size| u32::from_le_bytes(*size) as usize);
-            if self.check_whole_records(&bytes)?.1 == 1 {
+            if self.check_whole_records(&bytes).map_err(|damage| self.in_next_record(damage, start))?.1 == 1 {
                 return Ok(Batch::new(bytes, 1));
             }
-            if self.rest.bytes().is_empty() && !self.next_chunk()? {
-                return Err(self.in_record(0, Damage("the file ends in the middle of it: the file is truncated")));
+            if self.cursor.rest().is_empty() && !self.cursor.advance()? {
+                let why = Damage("the file ends in the middle of it: the file is truncated");
+                return Err(self.in_next_record(why, start));
             }
-            let len = (wanted - bytes.len()).min(self.rest.bytes().len());
-            bytes.extend_from_slice(self.take(len, 0).bytes());
+            let len = (wanted - bytes.len()).min(self.cursor.rest().len());
+            bytes.extend_from_slice(&self.cursor.rest()[..len]);
+            self.cursor.consume(len);
         }
     }
 
-    /// The length and number of the whole records that `bytes` start with.
-    fn check_whole_records(&self, bytes: &[u8]) -> Result<(usize, usize)> {
+    /// The length and number of the whole, sound records that `bytes` start with. A bad one is an error once it is first.
+    fn check_whole_records(&self, bytes: &[u8]) -> Result<(usize, usize), Damage> {
         let (mut at, mut count) = (0, 0);
         while let Some((size, rest)) = bytes[at..].split_first_chunk() {
             let size = u32::from_le_bytes(*size) as usize;
-            if size > MAX_RECORD_BYTES {
-                return Err(self.in_record(count, RECORD_TOO_LARGE));
+            let checked = match rest.get(..size) {
+                _ if size > MAX_RECORD_BYTES => Err(RECORD_TOO_LARGE),
+                Some(record) => Record::checked(record).and_then(|record| record.fixed().check(self.contigs)),
+                None => break,
+            };
+            match checked {
+                Ok(()) => (at, count) = (at + 4 + size, count + 1),
+                Err(damage) if count == 0 => return Err(damage),
+                Err(_) => break,
             }
-            let Some(record) = rest.get(..size) else { break };
-            let checked = Record::checked(record).and_then(|record| record.fixed().check(self.contigs));
-            checked.map_err(|damage| self.in_record(count, damage))?;
-            at += 4 + size;
-            count += 1;
         }
         Ok((at, count))
     }
 
     #[cold]
-    fn in_record(&self, index: usize, damage: Damage) -> Error {
-        Error::from(damage).at(format_args!("record {}", self.records + index as u64 + 1))
-    }
-}
-
-struct Fields<'a, R> {
-    chunks: &'a mut Chunks<R>,
-    at: usize,
-}
-
-impl<R: Read> Fields<'_, R> {
-    fn bytes(&mut self, len: usize) -> Result<&[u8]> {
-        let start = self.at;
-        let allowed = limits::header_allowance(self.chunks.offset() as usize).max(MAX_HEADER_BYTES / 4);
-        self.at = limits::check(start.saturating_add(len), allowed, "bytes of header")?;
-        let bytes = self.chunks.peek(self.at)?.get(start..self.at);
-        bytes.ok_or_else(|| Error::invalid("the file ends in the middle of it: the file is truncated"))
-    }
-
-    fn number(&mut self) -> Result<u32> {
-        Ok(self.bytes(4)?.iter().rev().fold(0, |number, &byte| number << 8 | u32::from(byte)))
-    }
-
-    fn sized(&mut self) -> Result<&[u8]> {
-        let len = self.number()?;
-        self.bytes(len as usize)
-    }
-}
-
-fn read_header<R: Read>(chunks: &mut Chunks<R>) -> Result<Header> {
-    let mut fields = Fields { chunks, at: MAGIC.len() };
-    let header = Header::lenient(fields.sized()?.to_vec())?;
-    let mut contigs = Vec::new();
-    for _ in 0..fields.number()? {
-        let name = fields.sized()?;
-        let name = name.strip_suffix(&[0]).unwrap_or(name).to_vec();
-        if name.is_empty() || name.iter().any(|byte| b"\0\t\r\n".contains(byte)) {
-            return Err(Error::invalid(format!("contig {} has the name \"{}\"", contigs.len() + 1, shown(&name))));
+    fn in_next_record(&self, damage: Damage, start: VirtualOffset) -> Error {
+        match self.task {
+            Task::Whole(records) => Error::from(damage).at(format_args!("record {}", records + 1)),
+            _ => Error::from(damage).at(format_args!("a record in the block at byte {}", start.block())),
         }
-        contigs.push((name, fields.number()?));
     }
-    let len = fields.at;
-    chunks.consume(len);
-    let listed = contigs.iter().map(|(name, length)| (&name[..], *length));
-    if listed.eq(header.contigs().map(|contig| (contig.name(), stored_length(contig.length())))) {
-        return Ok(header);
-    }
-    with_contigs(&header, &contigs)
-}
-
-/// Records number contigs by BAM's own list, so where the text disagrees, its `@SQ` lines are made to follow it.
-fn with_contigs(header: &Header, contigs: &[(Vec<u8>, u32)]) -> Result<Header> {
-    let known: FxHashMap<_, _> =
-        header.contigs().map(|contig| ((contig.name(), stored_length(contig.length())), contig.line())).collect();
-    let mut others = header::lines(header.text()).filter(|line| !line.starts_with(b"@SQ\t")).peekable();
-    let mut text = others.next_if(|line| line.starts_with(b"@HD")).map_or(Vec::new(), |line| [line, b"\n"].concat());
-    for (name, length) in contigs {
-        match known.get(&(&name[..], *length)) {
-            Some(line) => text.extend_from_slice(line),
-            None => text.extend([b"@SQ\tSN:", &name[..], format!("\tLN:{length}").as_bytes()].concat()),
-        }
-        text.push(b'\n');
-    }
-    others.for_each(|line| text.extend([line, b"\n"].concat()));
-    Header::lenient(text)
 }

@@ -9,11 +9,29 @@ pub(crate) const HEADER_LEN: usize = 18;
 const FOOTER_LEN: usize = 8;
 /// The most data to put in a block: it fits even if it does not compress.
 pub(crate) const BLOCK_DATA: usize = 0xFF00;
-const LARGEST_BLOCK: usize = 0x1_0000;
+pub(crate) const LARGEST_BLOCK: usize = 0x1_0000;
 
 const HEADER: [u8; HEADER_LEN] = [0x1F, 0x8B, 8, 4, 0, 0, 0, 0, 0, 0xFF, 6, 0, b'B', b'C', 2, 0, 0, 0];
 pub(crate) const EOF: [u8; 28] =
     [0x1F, 0x8B, 8, 4, 0, 0, 0, 0, 0, 0xFF, 6, 0, b'B', b'C', 2, 0, 0x1B, 0, 3, 0, 0, 0, 0, 0, 0, 0, 0, 0];
+
+/// A place in BGZF data: where its block starts in the file, then 16 bits for how far into the block's data it is.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct VirtualOffset(pub u64);
+
+impl VirtualOffset {
+    pub fn new(block: u64, within: usize) -> Self {
+        Self(block << 16 | within as u64)
+    }
+
+    pub fn block(self) -> u64 {
+        self.0 >> 16
+    }
+
+    pub fn within(self) -> usize {
+        self.0 as usize & 0xFFFF
+    }
+}
 
 /// The length of the block that `bytes` start with, if they start with a BGZF header.
 pub(crate) fn block_len(bytes: &[u8]) -> Option<usize> {

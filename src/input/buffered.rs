@@ -70,6 +70,14 @@ impl<R: Read + Seek> Input<R> {
         Ok(())
     }
 
+    /// The offset of the input's end.
+    pub fn end(&mut self) -> io::Result<u64> {
+        let here = self.inner.stream_position()?;
+        let end = self.inner.seek(SeekFrom::End(0))?;
+        self.inner.seek(SeekFrom::Start(here))?;
+        Ok((self.offset + (self.buffer.len() - self.used) as u64 + end).saturating_sub(here))
+    }
+
     /// Passes over `count` bytes, by reading them if the input is a pipe.
     pub fn skip(&mut self, count: u64) -> io::Result<()> {
         match self.seek_to(self.offset + count) {

@@ -1,13 +1,15 @@
 //! An input's data, a piece at a time, whether it is plain, gzip or BGZF. BGZF is inflated on the threads.
 
-use std::io::{ErrorKind, Read};
+use std::io::{ErrorKind, Read, Seek};
+use std::sync::Arc;
 
 use flate2::read::MultiGzDecoder;
 
 use super::bgzf;
+use super::blocks::{Blocks, Pace};
 use super::buffered::Input;
 use crate::error::{Error, Result};
-use crate::jobs::{Jobs, Threads};
+use crate::jobs::Threads;
 
 /// Small enough to stay in a core's cache, and large enough to be worth a job.
 pub(crate) const CHUNK_LEN: usize = 512 << 10;
@@ -22,14 +24,16 @@ pub(crate) struct Chunks<R> {
 enum Source<R> {
     Plain(Input<R>),
     Gzip(Box<MultiGzDecoder<Input<R>>>),
-    Bgzf(Blocks<R>),
+    Bgzf(Box<Blocks<R>>),
+    /// Going back to the start failed.
+    Lost,
 }
 
 impl<R: Read> Chunks<R> {
     pub fn new(mut input: Input<R>, threads: &Threads) -> Result<Self> {
         let start = input.peek(bgzf::HEADER_LEN)?;
         let source = if bgzf::block_len(start).is_some() {
-            Source::Bgzf(Blocks { input, jobs: Jobs::new(threads), ended: false, last_was_empty: false })
+            Source::Bgzf(Blocks::new(input, threads).into())
         } else if start.starts_with(&GZIP_MAGIC) {
             Source::Gzip(Box::new(MultiGzDecoder::new(input)))
         } else {
@@ -52,7 +56,14 @@ impl<R: Read> Chunks<R> {
                     _ => error.into(),
                 })?;
             }
-            Source::Bgzf(blocks) => return blocks.next(),
+            Source::Bgzf(blocks) => {
+                while chunk.is_empty()
+                    && let Some(piece) = blocks.next()?
+                {
+                    chunk = Arc::unwrap_or_clone(piece.data);
+                }
+            }
+            Source::Lost => return Err(Error::invalid("going back to its start failed")),
         }
         Ok(Some(chunk).filter(|chunk| !chunk.is_empty()))
     }
@@ -75,82 +86,35 @@ impl<R: Read> Chunks<R> {
 
     /// Whether BGZF data ended without the empty block that marks a whole file.
     pub fn lacks_eof_block(&self) -> bool {
-        matches!(&self.source, Source::Bgzf(blocks) if blocks.ended && !blocks.last_was_empty)
-    }
-
-    pub fn into_input(self) -> Input<R> {
-        match self.source {
-            Source::Plain(input) | Source::Bgzf(Blocks { input, .. }) => input,
-            Source::Gzip(decoder) => decoder.into_inner(),
-        }
+        matches!(&self.source, Source::Bgzf(blocks) if blocks.lacks_eof_block())
     }
 
     /// How much of the input has been read.
     pub fn offset(&self) -> u64 {
         match &self.source {
-            Source::Plain(input) | Source::Bgzf(Blocks { input, .. }) => input.offset(),
+            Source::Plain(input) => input.offset(),
             Source::Gzip(decoder) => decoder.get_ref().offset(),
+            Source::Bgzf(blocks) => blocks.input.offset(),
+            Source::Lost => 0,
         }
     }
 }
 
-struct Blocks<R> {
-    input: Input<R>,
-    jobs: Jobs<Result<Vec<u8>>>,
-    ended: bool,
-    last_was_empty: bool,
-}
-
-impl<R: Read> Blocks<R> {
-    fn next(&mut self) -> Result<Option<Vec<u8>>> {
-        loop {
-            while !self.ended && !self.jobs.is_full() {
-                let offset = self.input.offset();
-                match self.read_blocks() {
-                    Ok((blocks, data_len)) => self.jobs.start(data_len, move || inflate_all(&blocks, data_len, offset)),
-                    Err(error) => {
-                        self.ended = true;
-                        self.jobs.put(Err(error));
-                    }
+impl<R: Read + Seek> Chunks<R> {
+    /// Goes back to the start of the data.
+    pub fn rewind(&mut self) -> Result<()> {
+        self.front.clear();
+        match &mut self.source {
+            Source::Plain(input) => input.seek_to(0)?,
+            Source::Bgzf(blocks) => blocks.seek(0, Pace::Steady, u64::MAX),
+            source => {
+                if let Source::Gzip(decoder) = std::mem::replace(source, Source::Lost) {
+                    let mut input = decoder.into_inner();
+                    input.seek_to(0)?;
+                    *source = Source::Gzip(Box::new(MultiGzDecoder::new(input)));
                 }
             }
-            match self.jobs.next().transpose()? {
-                Some(data) if data.is_empty() => {}
-                data => return Ok(data),
-            }
         }
+        Ok(())
     }
-
-    /// Whole blocks, and the length of their data.
-    fn read_blocks(&mut self) -> Result<(Vec<u8>, usize)> {
-        let (mut blocks, mut data_len) = (Vec::with_capacity(CHUNK_LEN / 2), 0);
-        while data_len < CHUNK_LEN && blocks.len() < CHUNK_LEN {
-            let offset = self.input.offset();
-            let at_block = |why| Error::invalid(why).at(format_args!("byte {offset}"));
-            let header = self.input.peek(bgzf::HEADER_LEN)?;
-            if header.is_empty() {
-                self.ended = true;
-                break;
-            }
-            let len =
-                bgzf::block_len(header).ok_or_else(|| at_block("no BGZF block starts here: the file is damaged"))?;
-            if self.input.append(len, &mut blocks)? < len {
-                return Err(at_block("the file ends in the middle of a BGZF block: it is truncated"));
-            }
-            let added = bgzf::data_len(&blocks).map_err(|error| error.at(format_args!("byte {offset}")))?;
-            self.last_was_empty = added == 0;
-            data_len += added;
-        }
-        Ok((blocks, data_len))
-    }
-}
-
-fn inflate_all(blocks: &[u8], data_len: usize, offset: u64) -> Result<Vec<u8>> {
-    let (mut data, mut at) = (Vec::with_capacity(data_len), 0);
-    while let Some(len) = bgzf::block_len(&blocks[at..]) {
-        let inflated = bgzf::inflate(&blocks[at..at + len], &mut data);
-        inflated.map_err(|error| error.at(format_args!("byte {}", offset + at as u64)))?;
-        at += len;
-    }
-    Ok(data)
 }

@@ -1,5 +1,6 @@
 //! The bytes of an input: buffered, and freed of gzip or BGZF. FASTA, FASTQ, SAM and BAM all come through here.
 
 pub(crate) mod bgzf;
+pub(crate) mod blocks;
 pub(crate) mod buffered;
 pub(crate) mod chunks;

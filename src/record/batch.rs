@@ -24,6 +24,11 @@ impl Batch {
         Self { range: 0..bytes.len(), buffer: Arc::new(bytes), count, fits_contigs: None }
     }
 
+    /// The `count` records that take up `range` of `buffer`.
+    pub(crate) fn shared(buffer: Arc<Vec<u8>>, range: Range<usize>, count: usize) -> Self {
+        Self { buffer, range, count, fits_contigs: None }
+    }
+
     /// Notes that a reader has checked the records against `header`, which spares a writer the work.
     pub(crate) fn checked_against(self, header: &Header) -> Self {
         Self { fits_contigs: Some(header.contig_count()), ..self }

@@ -24,6 +24,13 @@ impl RecordBuf {
         Record::trusted(&self.0)
     }
 
+    /// Makes this a copy of `record`, in the memory that it already has.
+    #[inline]
+    pub fn copy_from<'a>(&mut self, record: impl Into<Record<'a>>) {
+        self.0.clear();
+        self.0.extend_from_slice(record.into().as_bam());
+    }
+
     pub(crate) fn without_size(mut assembled: Vec<u8>) -> Self {
         assembled.drain(..4);
         Self(assembled)

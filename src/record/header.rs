@@ -260,6 +260,15 @@ impl Header {
         self.contig(id as usize).map_or_else(|| "*".into(), |contig| shown(contig.name()))
     }
 
+    /// Says that a record at the second of these contigs and positions follows one at the first.
+    #[cold]
+    pub(crate) fn unsorted(&self, places: [(i32, i64); 2]) -> Error {
+        let [before, after] = places.map(|(contig, at)| format!("{}:{}", self.contig_label(contig), at + 1));
+        Error::invalid(format!(
+            "the records are not sorted ({after} follows {before}); sort them by position, as `cramkit sort` does"
+        ))
+    }
+
     #[inline]
     pub(crate) fn read_group(&self, number: usize) -> Option<&[u8]> {
         self.0.read_groups.get(number).map(|id| &self.0.text[id.clone()])

@@ -50,10 +50,11 @@ pub(crate) const fn element_width(kind: u8) -> Option<usize> {
     if matches!(kind, b'A' | b'd') { None } else { width(kind) }
 }
 
+pub(crate) const CUT_SHORT: Damage = Damage("a tag runs past the end of the record");
+
 /// The length of the value of type `kind` that `bytes` start with.
 #[inline(always)]
 pub(crate) fn value_len(kind: u8, bytes: &[u8]) -> Result<usize, Damage> {
-    const CUT_SHORT: Damage = Damage("a tag runs past the end of the record");
     let len = match (width(kind), kind) {
         (Some(width), _) => width,
         (_, b'Z' | b'H') => find_byte(0, bytes).ok_or(CUT_SHORT)? + 1,

@@ -83,14 +83,15 @@ impl Fixed {
         template_length: 0,
     };
 
-    /// Refuses contigs that a header of `contigs` does not have, and positions before the start.
+    /// Refuses contigs that a header of `contigs` does not have, and a position before the start.
+    /// The mate's may be negative, as some aligners leave it.
     #[inline]
     pub fn check(&self, contigs: usize) -> Result<(), Damage> {
         if [self.contig, self.mate_contig].iter().any(|&contig| contig.wrapping_add(1) as u32 as usize > contigs) {
             return Err(Damage("its contig, or its mate's, is not in the header"));
         }
-        if self.position < -1 || self.mate_position < -1 {
-            return Err(Damage("its position, or its mate's, is negative"));
+        if self.position < -1 {
+            return Err(Damage("its position is negative"));
         }
         Ok(())
     }
@@ -323,12 +324,12 @@ impl<'a> Record<'a> {
     }
 
     #[inline]
-    fn cigar_start(self) -> usize {
+    pub(crate) fn cigar_start(self) -> usize {
         offsets::NAME + usize::from(self.fixed[offsets::NAME_LEN])
     }
 
     #[inline]
-    fn bases_start(self) -> usize {
+    pub(crate) fn bases_start(self) -> usize {
         self.cigar_start() + 4 * usize::from(self.u16_at(offsets::OP_COUNT))
     }
 

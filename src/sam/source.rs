@@ -1,6 +1,6 @@
 //! Cuts SAM text into its header and runs of whole lines, which are parsed on the threads.
 
-use std::io::Read;
+use std::io::{Read, Seek};
 
 use super::parse::Parser;
 use crate::bytes::{BYTE_ORDER_MARK, is_utf16};
@@ -30,13 +30,6 @@ struct Parsed {
 
 impl<R: Read> SamSource<R> {
     pub fn open(mut chunks: Chunks<R>, threads: &Threads, warnings: &Warnings) -> Result<(Self, Header)> {
-        let start = chunks.peek(BYTE_ORDER_MARK.len())?;
-        if is_utf16(start) {
-            return Err(Error::invalid("line 1: the text is UTF-16; save it as UTF-8 or ASCII"));
-        }
-        if start.starts_with(BYTE_ORDER_MARK) {
-            chunks.consume(BYTE_ORDER_MARK.len());
-        }
         let (header, lines) = read_header(&mut chunks)?;
         let (jobs, warnings) = (Jobs::new(threads), warnings.clone());
         Ok((Self { chunks, header: header.clone(), warnings, partial: Vec::new(), jobs, lines, ended: false }, header))
@@ -80,6 +73,15 @@ impl<R: Read> SamSource<R> {
     }
 }
 
+impl<R: Read + Seek> SamSource<R> {
+    pub fn rewind(&mut self) -> Result<()> {
+        self.jobs.clear();
+        self.chunks.rewind()?;
+        (self.partial, self.ended, self.lines) = (Vec::new(), false, read_header(&mut self.chunks)?.1);
+        Ok(())
+    }
+}
+
 fn without_return(line: &[u8]) -> &[u8] {
     line.strip_suffix(b"\r").unwrap_or(line)
 }
@@ -107,6 +109,13 @@ fn parse([start, chunk]: &[Vec<u8>; 2], header: &Header, warnings: &Warnings) ->
 
 /// The header, and the number of lines that it took.
 fn read_header<R: Read>(chunks: &mut Chunks<R>) -> Result<(Header, u64)> {
+    let start = chunks.peek(BYTE_ORDER_MARK.len())?;
+    if is_utf16(start) {
+        return Err(Error::invalid("line 1: the text is UTF-16; save it as UTF-8 or ASCII"));
+    }
+    if start.starts_with(BYTE_ORDER_MARK) {
+        chunks.consume(BYTE_ORDER_MARK.len());
+    }
     let (mut text, mut at, mut lines) = (Vec::new(), 0, 0);
     while matches!(chunks.peek(at + 1)?.get(at), Some(b'@' | b'\n' | b'\r')) {
         let mut searched = at;

@@ -131,6 +131,13 @@ impl<R: Read> Containers<R> {
         self.counters.first_gap.as_deref().filter(|_| self.counters.are_reliable == Some(true))
     }
 
+    /// At the first container of `input`, which holds the same file.
+    pub fn fork<S: Read + Seek>(&self, input: Input<S>) -> Result<Containers<S>> {
+        let mut fork = Containers::of_split(input, self.version);
+        fork.start = self.start;
+        fork.seek(self.start, self.whole()).map(|()| fork)
+    }
+
     pub fn whole(&self) -> End {
         if self.start == 0 { End::OfInput } else { End::OfFile }
     }

@@ -7,7 +7,7 @@ use super::containers::ContainerWriter;
 use super::contig_checks::ContigChecks;
 use super::difference;
 use crate::cram::format::container::Container;
-use crate::cram::format::index::Index;
+use crate::cram::format::index::Crai;
 use crate::cram::model::coverage::IndexBuilder;
 use crate::cram::read::selection::Selection;
 use crate::cram::write::container::{self, Encoded};
@@ -53,7 +53,7 @@ impl CramSink {
         self.start_jobs(output)
     }
 
-    pub fn finish(&mut self, output: &mut dyn Write) -> Result<Option<Index>> {
+    pub fn finish(&mut self, output: &mut dyn Write) -> Result<Option<Crai>> {
         self.planner.finish();
         self.start_jobs(output)?;
         self.jobs.drain(|encoded| self.file.write(encoded?, output))?;

@@ -6,10 +6,11 @@ use std::sync::Arc;
 
 use super::containers::{Containers, End, Stored};
 use super::query::{self, SliceCache};
-use crate::cram::format::index::{Address, Index};
+use crate::cram::format::index::{Address, Crai};
 use crate::cram::read::container::{self, Context, Decoded};
-use crate::cram::read::selection::Fields;
+use crate::cram::read::selection::Selection;
 use crate::error::{Error, Result};
+use crate::input::buffered::Input;
 use crate::jobs::{Jobs, Threads};
 use crate::record::batch::Batch;
 use crate::record::region::RegionSet;
@@ -51,9 +52,16 @@ impl<R: Read> CramSource<R> {
         }
     }
 
-    pub fn also_read(&mut self, fields: Fields) {
-        if !self.context.selection.has(fields) {
-            Arc::make_mut(&mut self.context).selection.fields |= fields;
+    /// A source at the first container of `input`, which holds the same file.
+    pub fn fork<S: Read + Seek>(&self, input: Input<S>, threads: &Threads) -> Result<CramSource<S>> {
+        let context = Context::clone(&self.context);
+        Ok(CramSource::new(self.containers.fork(input)?, context, threads, self.damage.is_some()))
+    }
+
+    /// Sets what is decoded. No job may be in flight if that is a change.
+    pub fn select(&mut self, selection: &Selection) {
+        if self.context.selection != *selection {
+            Arc::make_mut(&mut self.context).selection = selection.clone();
             self.cache = SliceCache::default();
         }
     }
@@ -125,7 +133,7 @@ impl<R: Read + Seek> CramSource<R> {
         self.containers.seek(offset, end)
     }
 
-    pub fn query(&mut self, regions: &RegionSet, index: &Index) {
+    pub fn query(&mut self, regions: &RegionSet, index: &Crai) {
         self.forget();
         self.slices = Some((query::addresses(regions, index).into(), query::fetch));
     }

@@ -6,11 +6,15 @@ mod contig_checks;
 mod cram_sink;
 mod cram_source;
 pub(crate) mod difference;
+pub(crate) mod index;
 pub(crate) mod output_file;
 pub(crate) mod query;
 pub(crate) mod reader;
 pub(crate) mod reader_builder;
+mod reader_seeking;
 mod sam_sink;
+mod source;
+mod spool;
 pub(crate) mod writer;
 pub(crate) mod writer_builder;
 

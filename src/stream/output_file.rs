@@ -6,11 +6,11 @@ use std::path::{Path, PathBuf};
 
 use tempfile::TempPath;
 
-use crate::cram::format::index::Index;
+use super::index::{self, Index};
 use crate::error::{Error, Result};
 
-/// What is done with an output, and its index, once all is written.
-pub(crate) type Commit<W> = fn(&mut W, Option<&Index>) -> Result<()>;
+/// What is done with an output, its index and the path asked for that, once all is written.
+pub(crate) type Commit<W> = fn(&mut W, Option<&Index>, Option<&Path>) -> Result<()>;
 
 /// A file that is written beside its target and renamed by [`commit`](Self::commit). Dropped before that, it leaves
 /// nothing behind and an older file as it was. Pipes and devices are written directly.
@@ -68,7 +68,7 @@ impl OutputFile {
         self.pending.as_ref().map(|(temporary, _)| &**temporary)
     }
 
-    /// Syncs the file to disk and gives it its name. The `.crai` of a file that it replaces is removed.
+    /// Syncs the file to disk and gives it its name. The indexes of a file that it replaces are removed.
     ///
     /// It fails if an earlier write or commit did, even one whose error was not seen, as when a `BufWriter` is dropped.
     pub fn commit(&mut self) -> Result<()> {
@@ -77,9 +77,9 @@ impl OutputFile {
         }
         let Some((temporary, target)) = self.pending.take() else { return Ok(()) };
         let renamed = self.file.sync_all().and_then(|()| {
-            // It would answer queries about the new file with the places of the old one's records.
+            // They would answer queries about the new file with the places of the old one's records.
             if target.exists() {
-                drop(fs::remove_file(Index::path_for(&self.path)));
+                [&self.path, &target].into_iter().for_each(|path| index::remove_all_beside(path));
             }
             temporary.persist(&target).map_err(|failed| failed.error)
         });
@@ -95,15 +95,38 @@ impl OutputFile {
         self.pending.as_ref().map(drop).ok_or_else(|| Error::Options(why.into()))
     }
 
-    /// Commits the file, and its index beside it.
-    pub(crate) fn commit_with(&mut self, index: Option<&Index>) -> Result<()> {
-        let Some(index) = index else { return self.commit() };
-        let mut index_file = Self::create(Index::path_for(&self.path))?;
-        index.write(&mut index_file)?;
-        self.commit()?;
-        // Other tools distrust an index that is older than its file.
-        index_file.commit()
+    /// Commits the file, and its index at `path` or else beside it.
+    pub(crate) fn commit_with(&mut self, index: Option<&Index>, path: Option<&Path>) -> Result<()> {
+        let beside = index.map(|index| index.format().path_for(&self.path));
+        commit_with_index(index, path.or(beside.as_deref()), || self.commit())
     }
+
+    /// Refuses a path for the index that cannot be written, or that leads to this file.
+    pub(crate) fn check_index_path(&self, path: &Path) -> Result<()> {
+        let index = Self::create_apart_from(path, [&self.path])?;
+        let place = |file: &Self| {
+            let target = &file.pending.as_ref()?.1;
+            Some(folder_of(target).canonicalize().ok()?.join(target.file_name()?))
+        };
+        match index.path == self.path || place(&index).is_some_and(|found| Some(found) == place(self)) {
+            true => Err(Error::Options(format!("the index {} is also the output; name another file", path.display()))),
+            false => Ok(()),
+        }
+    }
+}
+
+/// Writes `index` to `path`, if there are both, and gives it its name once `commit` has given the indexed file its own.
+pub(crate) fn commit_with_index(
+    index: Option<&Index>,
+    path: Option<&Path>,
+    commit: impl FnOnce() -> Result<()>,
+) -> Result<()> {
+    let Some((index, path)) = index.zip(path) else { return commit() };
+    let mut file = OutputFile::create(path)?;
+    index.write(&mut file)?;
+    commit()?;
+    // Other tools distrust an index that is older than its file.
+    file.commit()
 }
 
 impl Write for OutputFile {

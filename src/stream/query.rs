@@ -6,11 +6,11 @@ use std::io::{Read, Seek};
 use super::containers::{Containers, Stored};
 use crate::cram::format::block::Block;
 use crate::cram::format::container::{Container, cut_short};
-use crate::cram::format::index::{Address, Index};
+use crate::cram::format::index::{Address, Crai};
 use crate::cram::format::integers::Cursor;
 use crate::cram::format::slice::{MANY_CONTIGS, Placement, Slice};
 use crate::cram::read::container::{self, Context, Decoded};
-use crate::error::{Error, Result};
+use crate::error::{Result, stale};
 use crate::record::region::RegionSet;
 
 /// Past this many bytes, only the newest two slices are kept.
@@ -18,19 +18,15 @@ const CACHE_BYTES: usize = 32 << 20;
 const CACHE_SLICES: usize = 64;
 
 /// The slices that may hold records of `regions`, in the order of the file.
-pub(crate) fn addresses(regions: &RegionSet, index: &Index) -> Vec<Address> {
+pub(crate) fn addresses(regions: &RegionSet, index: &Crai) -> Vec<Address> {
     let mut addresses: Vec<Address> = regions.iter().flat_map(|(contig, range)| index.slices(contig, range)).collect();
     addresses.sort_unstable();
     addresses.dedup_by_key(|address| (address.container, address.landmark));
     addresses
 }
 
-fn stale(why: impl std::fmt::Display) -> Error {
-    Error::invalid(format!("the index does not fit the file ({why}); if the file is whole, run `cramkit index` again"))
-}
-
 /// Makes sure that the file ends, whole, where its index does, and says where its last container ends.
-pub(crate) fn check_index<R: Read + Seek>(containers: &mut Containers<R>, index: &Index) -> Result<u64> {
+pub(crate) fn check_index<R: Read + Seek>(containers: &mut Containers<R>, index: &Crai) -> Result<u64> {
     check_gaps(containers, index)?;
     let last = index.entries().iter().map(|entry| entry.address).max();
     containers.seek(last.map_or(containers.start, |last| last.container), containers.whole())?;
@@ -49,7 +45,7 @@ pub(crate) fn check_index<R: Read + Seek>(containers: &mut Containers<R>, index:
 }
 
 /// Makes sure that no records lie between the slices that the index names, as they do if it has lost a line.
-fn check_gaps<R: Read + Seek>(containers: &mut Containers<R>, index: &Index) -> Result<()> {
+fn check_gaps<R: Read + Seek>(containers: &mut Containers<R>, index: &Crai) -> Result<()> {
     /// A container's header, less its list of slices. A container with a record is longer than this.
     const LONGEST_HEADER: u64 = 56;
     let mut slices: Vec<Address> = index.entries().iter().map(|entry| entry.address).collect();
@@ -81,7 +77,7 @@ fn check_gaps<R: Read + Seek>(containers: &mut Containers<R>, index: &Index) -> 
     Ok(())
 }
 
-fn agrees(index: &Index, stored: &Stored) -> Result<bool> {
+fn agrees(index: &Crai, stored: &Stored) -> Result<bool> {
     let entries = || index.entries().iter().filter(|entry| entry.address.container == stored.location.offset);
     let Placement { contig, start, .. } = stored.header.placement;
     let is_placed_alike = contig == MANY_CONTIGS

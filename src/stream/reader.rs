@@ -2,30 +2,26 @@
 
 use std::fmt;
 use std::fs::File;
-use std::io::{Read, Seek};
-use std::ops::Range;
+use std::io::Read;
 use std::path::Path;
+use std::sync::{Arc, Mutex};
 
-use super::containers::{Containers, End};
-use super::cram_source::CramSource;
+use super::Format;
+use super::containers::Containers;
 use super::reader_builder::ReaderBuilder;
-use super::{Format, query};
-use crate::bam::source::{BamSource, MAGIC as BAM_MAGIC};
-use crate::cram::format::index::Index;
-use crate::cram::format::preamble::{self, Preamble, Version};
-use crate::cram::read::container::Context;
+use super::reader_seeking::SharedIndex;
+use super::source::Source;
+use crate::bam::source::BamSource;
+use crate::cram::format::preamble::Version;
 use crate::cram::read::selection::Fields;
 use crate::error::{Error, Result, Warnings};
 use crate::input::buffered::Input;
-use crate::input::chunks::Chunks;
 use crate::jobs::Threads;
 use crate::record::batch::Batch;
 use crate::record::buf::RecordBuf;
 use crate::record::header::Header;
 use crate::record::region::{Region, RegionSet};
 use crate::record::view::Record;
-use crate::reference::genome::Genome;
-use crate::sam::source::SamSource;
 
 /// Reads CRAM, BAM or SAM. Every checksum on the way is checked, and a file that is cut short is an error.
 ///
@@ -38,26 +34,39 @@ use crate::sam::source::SamSource;
 /// # Ok::<(), cramkit::Error>(())
 /// ```
 pub struct Reader<R> {
-    options: ReaderBuilder,
-    header: Header,
-    format: Format,
-    source: Source<R>,
-    /// What is left of the batch that single records are taken from.
-    current: Batch,
-    queried: Option<RegionSet>,
-    restricted: Option<RegionSet>,
-    index_is_checked: bool,
-    has_begun: bool,
-    has_failed: bool,
+    pub(super) options: ReaderBuilder,
+    pub(super) header: Header,
+    pub(super) source: Source<R>,
+    pub(super) index: Arc<Mutex<SharedIndex>>,
+    pub(super) pass: Pass,
+    pub(super) restricted: Option<RegionSet>,
     pub(crate) warnings: Warnings,
 }
 
-enum Source<R> {
-    Sam(SamSource<R>),
-    Bam(BamSource<R>),
-    Cram(Box<CramSource<R>>),
-    /// Going back to the start failed.
-    Lost,
+/// One way through the input. Each query, split or rewind starts another.
+#[derive(Default)]
+pub(super) struct Pass {
+    pub state: State,
+    pub queried: Option<RegionSet>,
+    /// What is left of the batch that single records are taken from.
+    pub current: Batch,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(super) enum State {
+    /// At the file's first record, with nothing read. Even a pipe can "go back" to there.
+    #[default]
+    Opened,
+    /// At the start of a query or a split.
+    Placed,
+    Reading,
+    Failed,
+}
+
+impl State {
+    pub fn is_unread(self) -> bool {
+        matches!(self, Self::Opened | Self::Placed)
+    }
 }
 
 impl Reader<File> {
@@ -72,91 +81,25 @@ impl Reader<File> {
     }
 }
 
-fn named(error: Error, options: &ReaderBuilder) -> Error {
-    match &options.name {
-        Some(name) if name.as_os_str() == "-" => error.at("standard input"),
-        Some(name) => Error::in_file(error, name),
-        None => error,
-    }
-}
-
-impl<R: Read> Source<R> {
-    fn open(mut input: Input<R>, options: &ReaderBuilder, warnings: &Warnings) -> Result<(Self, Header)> {
-        let start = input.peek(preamble::MAGIC.len() + 1)?;
-        if start.is_empty() {
-            return Err(Error::invalid("it is empty"));
-        }
-        // A SAM file with no header may start with a read called CRAM.
-        if start.starts_with(preamble::MAGIC) && start.get(4).is_none_or(|&major| major < b'\t') {
-            let (containers, text) = Containers::open(input)?;
-            return Self::cram(containers, text, options);
-        }
-        let mut chunks = Chunks::new(input, &options.threads)?;
-        match chunks.peek(BAM_MAGIC.len() + 1)? {
-            start if start.starts_with(BAM_MAGIC) => {
-                BamSource::open(chunks).map(|(bam, header)| (Self::Bam(bam), header))
-            }
-            [b'C', b'R', b'A', b'M', 0..b'\t', ..] => {
-                Err(Error::invalid("this is a gzipped CRAM file; gunzip it first"))
-            }
-            [b'>', ..] => Err(Error::invalid("this looks like FASTA, not SAM, BAM or CRAM; use `cramkit pack`")),
-            _ => SamSource::open(chunks, &options.threads, warnings).map(|(sam, header)| (Self::Sam(sam), header)),
-        }
-    }
-
-    fn cram(containers: Containers<R>, header_text: Vec<u8>, options: &ReaderBuilder) -> Result<(Self, Header)> {
-        let header = Header::lenient(header_text)?;
-        let name = options.name.as_deref().and_then(Path::file_name);
-        let context = Context {
-            header: header.clone(),
-            genome: Genome::new(&header, options.reference.clone()).into(),
-            selection: options.selection.clone(),
-            name_prefix: name.map_or(b"-".into(), |name| name.as_encoded_bytes().into()),
-            ignore_restore: options.ignore_restore,
-        };
-        Ok((Self::Cram(CramSource::new(containers, context, &options.threads, options.salvage).into()), header))
-    }
-}
-
 impl<R: Read> Reader<R> {
     pub(super) fn start(options: ReaderBuilder, header_bytes: Option<&[u8]>, input: R) -> Result<Self> {
         let (input, warnings) = (Input::new(input), Warnings::default());
         let opened = match header_bytes {
-            Some(mut bytes) => Preamble::read(&mut bytes).and_then(|start| {
-                Source::cram(Containers::of_split(input, start.version), start.header_text, &options)
-            }),
+            Some(bytes) => Source::open_split(bytes, input, &options),
             None => Source::open(input, &options, &warnings),
         };
-        let (source, header) = opened.map_err(|error| named(error, &options))?;
-        let format = match source {
-            Source::Sam(_) => Format::Sam,
-            Source::Bam(_) => Format::Bam,
-            _ => Format::Cram,
-        };
-        let (current, queried, restricted, index_is_checked, has_begun, has_failed) = Default::default();
-        Ok(Self {
-            options,
-            header,
-            format,
-            source,
-            current,
-            queried,
-            restricted,
-            index_is_checked,
-            has_begun,
-            has_failed,
-            warnings,
-        })
+        let (source, header) = opened.map_err(|error| options.named(error))?;
+        Ok(Self { options, header, source, index: Arc::default(), pass: Pass::default(), restricted: None, warnings })
     }
 
-    /// The header.
+    /// The header. A clone of it is cheap, and does not borrow the reader.
     pub fn header(&self) -> &Header {
         &self.header
     }
 
     /// What the input turned out to be.
     pub fn format(&self) -> Format {
-        self.format
+        self.source.format()
     }
 
     /// The version, if the input is CRAM.
@@ -167,26 +110,38 @@ impl<R: Read> Reader<R> {
     /// The next record, which borrows from the reader. This allocates nothing.
     #[inline]
     pub fn read_record(&mut self) -> Result<Option<Record<'_>>> {
-        if self.current.is_empty() {
-            self.current = self.read_batch()?.unwrap_or_default();
+        self.read_record_with_header().map(|found| found.map(|(record, _)| record))
+    }
+
+    /// As [`read_record`](Self::read_record), with the header, which cannot be asked for while the record is held.
+    #[inline]
+    pub fn read_record_with_header(&mut self) -> Result<Option<(Record<'_>, &Header)>> {
+        if self.pass.current.is_empty() {
+            self.pass.current = self.read_batch()?.unwrap_or_default();
         }
-        Ok(self.current.pop_front())
+        Ok(self.pass.current.pop_front().map(|record| (record, &self.header)))
+    }
+
+    /// Copies the next record into `record`, whose memory is used again, and says whether there was one.
+    #[inline]
+    pub fn read_into(&mut self, record: &mut RecordBuf) -> Result<bool> {
+        Ok(self.read_record()?.map(|next| record.copy_from(next)).is_some())
     }
 
     /// The next records, at least one. Passing batches to a [`Writer`](crate::Writer) copies nothing.
     pub fn read_batch(&mut self) -> Result<Option<Batch>> {
-        if self.has_failed {
-            return Err(named(Error::invalid("reading has already failed"), &self.options));
+        if self.pass.state == State::Failed {
+            return Err(self.named(Error::invalid("reading has already failed")));
         }
-        self.has_begun = true;
-        let mut batch = std::mem::take(&mut self.current);
+        self.pass.state = State::Reading;
+        let mut batch = std::mem::take(&mut self.pass.current);
         while batch.is_empty() {
             match self.next_batch() {
                 Ok(Some(next)) => batch = next.checked_against(&self.header),
                 Ok(None) => return Ok(None),
                 Err(error) => {
-                    self.has_failed = true;
-                    return Err(named(error, &self.options));
+                    self.pass.state = State::Failed;
+                    return Err(self.named(error));
                 }
             }
         }
@@ -196,17 +151,13 @@ impl<R: Read> Reader<R> {
     /// The remaining records, each an owned copy. An error ends them.
     pub fn records(&mut self) -> impl Iterator<Item = Result<RecordBuf>> {
         let mut failed = false;
-        std::iter::from_fn(move || {
-            let next = if failed { None } else { self.read_record().transpose() }?;
-            failed = next.is_err();
-            Some(next.map(Record::to_buf))
-        })
+        std::iter::from_fn(move || self.next_owned(&mut failed))
     }
 
     /// Gives only records that overlap one of `regions`, whatever is queried. This needs no index and no seeking.
     /// It must be called before reading, and adds [`Fields::CIGAR`] to the fields read.
     pub fn restrict(&mut self, regions: &[Region]) -> Result<&mut Self> {
-        if self.has_begun {
+        if !self.pass.state.is_unread() {
             return Err(Error::Options("a reader can be restricted only before it is read".into()));
         }
         self.restricted = Some(self.region_set(regions)?);
@@ -221,16 +172,12 @@ impl<R: Read> Reader<R> {
 
     /// What [`ReaderBuilder::salvage`] has passed over so far.
     pub fn damage(&self) -> &[String] {
-        if let Source::Cram(cram) = &self.source { cram.damage.as_deref().unwrap_or_default() } else { &[] }
+        self.source.records().damage()
     }
 
     /// How far into the input reading has come, for showing progress.
     pub fn bytes_read(&self) -> u64 {
-        match &self.source {
-            Source::Sam(SamSource { chunks, .. }) | Source::Bam(BamSource { chunks, .. }) => chunks.offset(),
-            Source::Cram(cram) => cram.containers.input.offset(),
-            Source::Lost => 0,
-        }
+        self.source.records().bytes_read()
     }
 
     /// How many records so far have matched the CRC of the originals that a cramkit file holds.
@@ -249,7 +196,7 @@ impl<R: Read> Reader<R> {
 
     /// Puts the input's name in front of an error.
     pub(crate) fn named(&self, error: Error) -> Error {
-        named(error, &self.options)
+        self.options.named(error)
     }
 
     /// Hands over the containers of a CRAM that has not been read from, for work that `purpose` describes.
@@ -258,154 +205,108 @@ impl<R: Read> Reader<R> {
         purpose: &str,
         work: impl FnOnce(&mut Containers<R>) -> Result<T>,
     ) -> Result<T> {
-        let is_whole =
-            !std::mem::replace(&mut self.has_begun, true) && self.queried.is_none() && self.restricted.is_none();
+        let unread = self.take_unread(purpose);
         let result = match &mut self.source {
-            Source::Cram(cram) if is_whole => work(&mut cram.containers),
-            Source::Cram(_) => Err(Error::Options(format!("it cannot {purpose} once it has been read or queried"))),
-            _ => Err(Error::Unsupported(format!(
-                "only CRAM can {purpose}, and this is {}; convert it first",
-                self.format
-            ))),
+            Source::Cram(cram) => unread.and_then(|_| work(&mut cram.containers)),
+            other => Err(wrong_format("CRAM", purpose, other.format())),
         };
         result.map_err(|error| self.named(error))
     }
 
-    fn next_batch(&mut self) -> Result<Option<Batch>> {
-        let filters: Vec<&RegionSet> = self.queried.iter().chain(&self.restricted).collect();
-        let batch = match &mut self.source {
-            Source::Sam(sam) => sam.next()?,
-            Source::Bam(bam) => bam.next()?,
-            Source::Cram(cram) => cram.next(&filters)?,
-            Source::Lost => return Err(Error::invalid("going back to its start failed")),
+    /// Refuses SAM for work that `purpose` describes.
+    pub(crate) fn check_is_binary(&self, purpose: &str) -> Result<()> {
+        match self.format() {
+            Format::Sam => Err(self.named(wrong_format("CRAM and BAM", purpose, Format::Sam))),
+            _ => Ok(()),
+        }
+    }
+
+    /// As [`Self::with_containers`], for BAM.
+    pub(crate) fn with_bam<T>(
+        &mut self,
+        purpose: &str,
+        work: impl FnOnce(&mut BamSource<R>) -> Result<T>,
+    ) -> Result<T> {
+        let unread = self.take_unread(purpose).and_then(|was| match was {
+            State::Opened => Ok(()),
+            _ => Err(Error::Options(format!("a part of it cannot {purpose}"))),
+        });
+        let result = match &mut self.source {
+            Source::Bam(bam) => unread.and_then(|()| work(bam)),
+            other => Err(wrong_format("BAM", purpose, other.format())),
         };
-        let Some(mut batch) = batch else { return Ok(None) };
+        result.map_err(|error| self.named(error))
+    }
+
+    /// Marks the reader as read, and gives its state before that, unless it had been read or given regions.
+    fn take_unread(&mut self, purpose: &str) -> Result<State> {
+        if !self.is_unread_and_unfiltered() {
+            return Err(Error::Options(format!("it cannot {purpose} once it has been read or queried")));
+        }
+        Ok(std::mem::replace(&mut self.pass.state, State::Reading))
+    }
+
+    pub(super) fn is_unread_and_unfiltered(&self) -> bool {
+        self.pass.state.is_unread() && self.pass.queried.is_none() && self.restricted.is_none()
+    }
+
+    fn next_batch(&mut self) -> Result<Option<Batch>> {
+        let filters: Vec<&RegionSet> = self.pass.queried.iter().chain(&self.restricted).collect();
+        let source = self.source.records_mut();
+        let is_selected = source.select(&self.options.selection);
+        let Some(mut batch) = source.next_batch(&filters)? else { return Ok(None) };
         if !filters.is_empty() {
             batch = batch.filter(|record| filters.iter().all(|regions| regions.holds(record)));
         }
-        if self.format == Format::Cram { Ok(Some(batch)) } else { self.options.selection.project_all(batch).map(Some) }
+        if is_selected { Ok(Some(batch)) } else { self.options.selection.project_all(batch).map(Some) }
     }
 
-    fn region_set(&mut self, regions: &[Region]) -> Result<RegionSet> {
+    fn next_owned(&mut self, has_failed: &mut bool) -> Option<Result<RecordBuf>> {
+        let next = if *has_failed { None } else { self.read_record().transpose() }?;
+        *has_failed = next.is_err();
+        Some(next.map(Record::to_buf))
+    }
+
+    pub(super) fn region_set(&mut self, regions: &[Region]) -> Result<RegionSet> {
         let regions = RegionSet::new(regions, &self.header)?;
         self.options.selection.fields |= Fields::CIGAR;
-        if let Source::Cram(cram) = &mut self.source {
-            cram.also_read(Fields::CIGAR);
-        }
         Ok(regions)
     }
 }
 
-impl<R: Read + Seek> Reader<R> {
-    /// Starts over with the records that overlap `region`. With an index, only the slices that it names are read;
-    /// with none, and in SAM and BAM, the file is read through. It adds [`Fields::CIGAR`] to the fields read.
-    ///
-    /// ```
-    /// use cramkit::{Reader, Region};
-    ///
-    /// let sam = "@SQ\tSN:chr1\tLN:100\nr1\t0\tchr1\t5\t60\t4M\t*\t0\t0\tACGT\tIIII\n";
-    /// let mut reader = Reader::builder().build(std::io::Cursor::new(sam))?;
-    /// assert_eq!(reader.query(Region::new("chr1", 7..20))?.records().count(), 1);
-    /// assert_eq!(reader.query(Region::new("chr1", 8..20))?.records().count(), 0);
-    /// # Ok::<(), cramkit::Error>(())
-    /// ```
-    pub fn query(&mut self, region: impl Into<Region>) -> Result<&mut Self> {
-        self.query_all(&[region.into()])
-    }
+fn wrong_format(needed: &str, purpose: &str, format: Format) -> Error {
+    Error::Unsupported(format!("only {needed} can {purpose}, and this is {format}; convert it first"))
+}
 
-    /// As [`query`](Self::query), for several regions. Each record comes once, in the order of the file.
-    pub fn query_all(&mut self, regions: &[Region]) -> Result<&mut Self> {
-        let regions = self.region_set(regions)?;
-        self.reposition(|reader| {
-            reader.load_index()?;
-            match (&mut reader.source, &reader.options.index) {
-                (Source::Cram(cram), Some(index)) => cram.query(&regions, index),
-                _ => reader.go_to_start()?,
-            }
-            reader.queried = Some(regions);
-            Ok(())
-        })
-    }
+/// A reader's remaining records, each an owned copy, for `for record in reader`. An error ends them.
+#[derive(Debug)]
+pub struct IntoRecords<R> {
+    reader: Reader<R>,
+    has_failed: bool,
+}
 
-    /// Starts over with the records of one of an [`Outline`](crate::Outline)'s ranges.
-    pub fn seek_split(&mut self, split: Range<u64>) -> Result<&mut Self> {
-        self.reposition(|reader| match &mut reader.source {
-            Source::Cram(cram) => cram.seek(split.start, End::At(split.end)),
-            _ => Err(Error::Options("only a CRAM file can be read in parts".into())),
-        })
-    }
+impl<R: Read> IntoIterator for Reader<R> {
+    type Item = Result<RecordBuf>;
+    type IntoIter = IntoRecords<R>;
 
-    /// The index that queries use: the one given to the builder, or else the one beside the file.
-    pub fn index(&mut self) -> Result<Option<&Index>> {
-        if let (None, Some(path), Format::Cram) = (&self.options.index, &self.options.path, self.format) {
-            self.options.index = Index::find(path)?;
-        }
-        Ok(self.options.index.as_ref())
+    fn into_iter(self) -> IntoRecords<R> {
+        IntoRecords { reader: self, has_failed: false }
     }
+}
 
-    /// Starts over with all records.
-    pub fn rewind(&mut self) -> Result<&mut Self> {
-        self.reposition(Self::go_to_start)
-    }
+impl<R: Read> Iterator for IntoRecords<R> {
+    type Item = Result<RecordBuf>;
 
-    /// Reads to the end and says how many records that was. For a whole CRAM file or split, only the containers'
-    /// headers are read.
-    pub fn count(&mut self) -> Result<u64> {
-        if let Source::Cram(cram) = &mut self.source
-            && !self.has_begun
-            && self.queried.is_none()
-            && self.restricted.is_none()
-        {
-            self.has_begun = true;
-            let count = cram.count_by_headers().inspect_err(|_| self.has_failed = true);
-            if let Some(count) = count.map_err(|error| named(error, &self.options))? {
-                return Ok(count);
-            }
-        }
-        let mut count = 0;
-        while let Some(batch) = self.read_batch()? {
-            count += batch.len() as u64;
-        }
-        Ok(count)
-    }
-
-    fn reposition(&mut self, step: impl FnOnce(&mut Self) -> Result<()>) -> Result<&mut Self> {
-        (self.current, self.queried, self.has_failed) = (Batch::default(), None, true);
-        step(self).map_err(|error| named(error, &self.options))?;
-        (self.has_begun, self.has_failed) = (false, false);
-        Ok(self)
-    }
-
-    fn load_index(&mut self) -> Result<()> {
-        if !self.index_is_checked {
-            self.index()?;
-            if let (Source::Cram(cram), Some(index)) = (&mut self.source, &self.options.index) {
-                query::check_index(&mut cram.containers, index)?;
-            }
-            self.index_is_checked = true;
-        }
-        Ok(())
-    }
-
-    fn go_to_start(&mut self) -> Result<()> {
-        match &mut self.source {
-            Source::Cram(cram) => return cram.seek(cram.containers.start, cram.containers.whole()),
-            _ if !self.has_begun => return Ok(()),
-            _ => {}
-        }
-        if let Source::Sam(SamSource { chunks, .. }) | Source::Bam(BamSource { chunks, .. }) =
-            std::mem::replace(&mut self.source, Source::Lost)
-        {
-            let mut input = chunks.into_input();
-            input.seek_to(0)?;
-            self.source = Source::open(input, &self.options, &self.warnings)?.0;
-        }
-        Ok(())
+    fn next(&mut self) -> Option<Self::Item> {
+        self.reader.next_owned(&mut self.has_failed)
     }
 }
 
 impl<R> fmt::Debug for Reader<R> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Reader").field("name", &self.options.name).field("format", &self.format).finish_non_exhaustive()
+        f.debug_struct("Reader")
+            .field("name", &self.options.name)
+            .field("format", &self.source.format())
+            .finish_non_exhaustive()
     }
 }

@@ -3,9 +3,10 @@
 use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
+use std::time::SystemTime;
 
+use super::index::Index;
 use super::reader::Reader;
-use crate::cram::format::index::Index;
 use crate::cram::read::selection::{Fields, MdNm, Selection};
 use crate::error::{Error, Result};
 use crate::jobs::Threads;
@@ -32,8 +33,19 @@ pub struct ReaderBuilder {
     pub(super) name: Option<PathBuf>,
     /// The file to look for an index beside.
     pub(super) path: Option<PathBuf>,
+    pub(super) stamp: Option<Stamp>,
     pub(super) ignore_restore: bool,
     pub(super) salvage: bool,
+}
+
+/// Tells a regular file from what may later take its name: its length, and when it was changed.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) struct Stamp(u64, Option<SystemTime>);
+
+impl Stamp {
+    pub fn of(file: &File) -> Option<Self> {
+        file.metadata().ok().filter(|found| found.is_file()).map(|found| Self(found.len(), found.modified().ok()))
+    }
 }
 
 impl ReaderBuilder {
@@ -81,7 +93,7 @@ impl ReaderBuilder {
         Self { ignore_restore, ..self }
     }
 
-    /// Passes over a CRAM's damaged containers, and lists them in [`Reader::damage`].
+    /// Passes over a CRAM's damaged containers or a BAM's damaged blocks, and lists them in [`Reader::damage`].
     pub fn salvage(self, salvage: bool) -> Self {
         Self { salvage, ..self }
     }
@@ -90,7 +102,8 @@ impl ReaderBuilder {
     pub fn open(self, path: impl AsRef<Path>) -> Result<Reader<File>> {
         let path = path.as_ref();
         let file = File::open(path).map_err(|error| Error::in_file(error, path))?;
-        Self { name: self.name.or(Some(path.into())), path: Some(path.into()), ..self }.build(file)
+        Self { name: self.name.or(Some(path.into())), path: Some(path.into()), stamp: Stamp::of(&file), ..self }
+            .build(file)
     }
 
     /// Reads the header of SAM, BAM or CRAM, which is told by its content. `input` needs no buffer.
@@ -102,5 +115,14 @@ impl ReaderBuilder {
     /// [`Outline`](crate::Outline)'s ranges. `header_bytes` are those of [`Outline::header_range`](crate::Outline::header_range).
     pub fn build_split<R: Read>(self, header_bytes: &[u8], split: R) -> Result<Reader<R>> {
         Reader::start(self, Some(header_bytes), split)
+    }
+
+    /// Puts the input's name in front of an error.
+    pub(super) fn named(&self, error: Error) -> Error {
+        match &self.name {
+            Some(name) if name.as_os_str() == "-" => error.at("standard input"),
+            Some(name) => Error::in_file(error, name),
+            None => error,
+        }
     }
 }

@@ -7,11 +7,12 @@ use std::path::Path;
 use super::Format;
 use super::bam_sink::BamSink;
 use super::cram_sink::CramSink;
+use super::index::{Index, IndexFormat};
 use super::output_file::{Commit, OutputFile};
 use super::sam_sink::SamSink;
 use super::writer_builder::WriterBuilder;
+use crate::bam::index::builder::BinIndexBuilder;
 use crate::codec::Level;
-use crate::cram::format::index::Index;
 use crate::cram::write::context::Context;
 use crate::error::{Error, Result, Warnings};
 use crate::input::chunks::CHUNK_LEN;
@@ -65,7 +66,7 @@ enum State {
 
 enum Sink {
     Sam(SamSink),
-    Bam(BamSink),
+    Bam(Box<BamSink>),
     Cram(Box<CramSink>),
 }
 
@@ -81,8 +82,8 @@ impl Sink {
     fn finish(&mut self, output: &mut dyn Write) -> Result<Option<Index>> {
         match self {
             Self::Sam(sink) => sink.finish(output).map(|()| None),
-            Self::Bam(sink) => sink.finish(output).map(|()| None),
-            Self::Cram(sink) => sink.finish(output),
+            Self::Bam(sink) => Ok(sink.finish(output)?.map(Index::of_bam)),
+            Self::Cram(sink) => Ok(sink.finish(output)?.map(Index::of_cram)),
         }
     }
 }
@@ -102,15 +103,15 @@ impl Writer<OutputFile> {
 impl<W: Write> Writer<W> {
     pub(super) fn new(options: WriterBuilder, output: W, commit: Commit<W>) -> Result<Self> {
         options.choices.settings()?;
-        let for_cram = [
-            (options.index, "an index"),
-            (options.choices.drop_names, "dropping names"),
-            (options.verify, "verifying"),
-        ];
+        let for_cram = [(options.choices.drop_names, "dropping names"), (options.verify, "verifying")];
         let format = options.format.unwrap_or(Format::Cram);
         if let Some((_, what)) = for_cram.iter().find(|option| option.0 && format != Format::Cram) {
             return Err(Error::Options(format!("{what} needs CRAM output, and this is {format}")));
         }
+        if options.index && format == Format::Sam {
+            return Err(Error::Options("an index needs CRAM or BAM output, and this is sam".into()));
+        }
+        options.chosen_index_format().map_or(Ok(()), |index| index.check_for(format))?;
         let (losing, state) = (Jobs::new(&options.threads), State::BeforeHeader);
         Ok(Self {
             output,
@@ -145,8 +146,12 @@ impl<W: Write> Writer<W> {
                 output.write_all(&if options.omit_header { Vec::new() } else { header.terminated_text() })?;
                 Sink::Sam(SamSink::new(&header, &options.threads))
             }
-            Format::Bam => Sink::Bam(BamSink::start(&header, bam_level, &options.threads, output)?),
-            Format::UncompressedBam => Sink::Bam(BamSink::start(&header, None, &options.threads, output)?),
+            format @ (Format::Bam | Format::UncompressedBam) => {
+                let is_csi = options.chosen_index_format().map(|format| format == IndexFormat::Csi);
+                let index = options.index.then(|| BinIndexBuilder::new(&header, is_csi));
+                let level = bam_level.filter(|_| format == Format::Bam);
+                Sink::Bam(BamSink::start(&header, level, index, &options.threads, output)?.into())
+            }
             Format::Cram => {
                 let context = Context::new(
                     options.choices.settings()?,
@@ -190,7 +195,7 @@ impl<W: Write> Writer<W> {
         self.losing.drain(|batch| sink.add(&batch?, &mut self.output))?;
         self.index = sink.finish(&mut self.output)?;
         self.output.flush()?;
-        (self.commit)(&mut self.output, self.index.as_ref())?;
+        (self.commit)(&mut self.output, self.index.as_ref(), self.options.index_path.as_deref())?;
         self.state = State::Finished;
         Ok(())
     }

@@ -1,10 +1,11 @@
 //! The options of a [`Writer`].
 
 use std::io::Write;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::Format;
-use super::output_file::OutputFile;
+use super::index::IndexFormat;
+use super::output_file::{OutputFile, commit_with_index};
 use super::writer::Writer;
 use crate::codec::{Codec, Level};
 use crate::cram::format::preamble::Version;
@@ -36,6 +37,8 @@ pub struct WriterBuilder {
     pub(super) threads: Threads,
     pub(super) verify: bool,
     pub(super) index: bool,
+    pub(super) index_path: Option<PathBuf>,
+    index_format: Option<IndexFormat>,
     pub(super) omit_header: bool,
 }
 
@@ -133,9 +136,24 @@ impl WriterBuilder {
         Self { verify, ..self }
     }
 
-    /// Builds a CRAI index, which needs sorted records. A file gets it beside it; see also [`Writer::index`].
+    /// Builds an index, which needs sorted records: a CRAI for CRAM, and for BAM a BAI, or a CSI if a contig is too long
+    /// for that. A file gets it beside it; see also [`Writer::index`].
     pub fn write_index(self, index: bool) -> Self {
         Self { index, ..self }
+    }
+
+    /// Builds an index and writes it to `path`, whatever the output is. An extension of `.bai` or `.csi` sets its format.
+    pub fn index_path(self, path: impl Into<PathBuf>) -> Self {
+        Self { index: true, index_path: Some(path.into()), ..self }
+    }
+
+    /// Builds an index in this format.
+    pub fn index_format(self, format: IndexFormat) -> Self {
+        Self { index: true, index_format: Some(format), ..self }
+    }
+
+    pub(super) fn chosen_index_format(&self) -> Option<IndexFormat> {
+        self.index_format.or(self.index_path.as_ref().and_then(IndexFormat::from_path)).filter(|_| self.index)
     }
 
     /// With `false`, SAM has records alone.
@@ -174,7 +192,8 @@ impl WriterBuilder {
 
     /// A writer to any output, which needs no buffer.
     pub fn build<W: Write>(self, output: W) -> Result<Writer<W>> {
-        Writer::new(self, output, |_, _| Ok(()))
+        self.index_path.as_ref().filter(|_| self.index).map(OutputFile::create).transpose()?;
+        Writer::new(self, output, |_, index, path| commit_with_index(index, path, || Ok(())))
     }
 
     /// A writer to a file, which appears under `path` only when [`Writer::finish`] succeeds.
@@ -184,8 +203,10 @@ impl WriterBuilder {
 
     /// As [`create`](Self::create), for a file that has been started already.
     pub fn build_file(mut self, file: OutputFile) -> Result<Writer<OutputFile>> {
-        if self.index {
-            file.check_indexable()?;
+        match &self.index_path {
+            _ if !self.index => {}
+            Some(path) => file.check_index_path(path)?,
+            None => file.check_indexable()?,
         }
         self.format = self.format.or(Format::from_path(file.path()));
         Writer::new(self, file, OutputFile::commit_with)

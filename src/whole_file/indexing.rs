@@ -1,10 +1,11 @@
-//! Builds the CRAI index of a file that has been written.
+//! Builds the index of a file that has been written.
 
 use std::io::Read;
 use std::sync::Arc;
 
+use crate::bam::index::builder::BinIndexBuilder;
 use crate::cram::format::container::Container;
-use crate::cram::format::index::{Address, Index};
+use crate::cram::format::index::Address;
 use crate::cram::model::coverage::{Coverage, IndexBuilder};
 use crate::cram::read::container::{self, Context};
 use crate::cram::read::selection::{Fields, Selection};
@@ -12,6 +13,8 @@ use crate::error::Result;
 use crate::jobs::Jobs;
 use crate::record::header::Header;
 use crate::reference::genome::Genome;
+use crate::stream::Format;
+use crate::stream::index::{Index, IndexFormat};
 use crate::stream::reader::Reader;
 
 /// For reading where records lie, which needs no reference.
@@ -36,8 +39,30 @@ pub(super) fn coverage(container: &Container, stored: usize, context: &Context) 
 }
 
 impl Index {
-    /// Indexes the CRAM file that `reader` has just opened. Records that are not sorted by position are an error.
+    /// Indexes the CRAM or BAM file that `reader` has just opened. BAM gets a BAI, or a CSI if a contig is too long for
+    /// that. Records that are not sorted by position are an error.
     pub fn build<R: Read>(reader: &mut Reader<R>) -> Result<Self> {
+        reader.check_is_binary("be indexed")?;
+        if reader.format() == Format::Bam { Self::build_bins(reader, None) } else { Self::build_crai(reader) }
+    }
+
+    /// As [`build`](Self::build), in a chosen format.
+    pub fn build_as<R: Read>(reader: &mut Reader<R>, format: IndexFormat) -> Result<Self> {
+        reader.check_is_binary("be indexed")?;
+        format.check_for(reader.format()).map_err(|error| reader.named(error))?;
+        match format {
+            IndexFormat::Crai => Self::build_crai(reader),
+            _ => Self::build_bins(reader, Some(format == IndexFormat::Csi)),
+        }
+    }
+
+    fn build_bins<R: Read>(reader: &mut Reader<R>, is_csi: Option<bool>) -> Result<Self> {
+        let mut builder = BinIndexBuilder::new(reader.header(), is_csi);
+        let end = reader.with_bam("be indexed", |bam| bam.locate_all(|record, offset| builder.add(record, offset)))?;
+        Ok(Self::of_bam(builder.finish(end, |offset| offset)))
+    }
+
+    fn build_crai<R: Read>(reader: &mut Reader<R>) -> Result<Self> {
         let header = reader.header().clone();
         let (context, mut jobs) = (Arc::new(context(&header)), Jobs::new(reader.threads()));
         let mut builder = IndexBuilder::default();
@@ -57,6 +82,6 @@ impl Index {
             }
             jobs.drain(&mut add)
         })?;
-        Ok(builder.finish())
+        Ok(Self::of_cram(builder.finish()))
     }
 }

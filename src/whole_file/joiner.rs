@@ -6,13 +6,13 @@ use std::path::Path;
 
 use super::{header_fit, indexing};
 use crate::cram::format::container::Container;
-use crate::cram::format::index::Index;
 use crate::cram::format::preamble::Version;
 use crate::cram::model::coverage::IndexBuilder;
 use crate::cram::read::container::Context;
 use crate::error::{Error, Result};
 use crate::record::header::Header;
 use crate::stream::containers::{ContainerWriter, Stored};
+use crate::stream::index::Index;
 use crate::stream::output_file::{Commit, OutputFile};
 use crate::stream::reader::Reader;
 
@@ -37,7 +37,7 @@ impl JoinerBuilder {
 
     /// Writes `header` to any output, which needs no buffer.
     pub fn build<W: Write>(self, output: W, header: &Header) -> Result<Joiner<W>> {
-        self.start(output, header, |_, _| Ok(()))
+        self.start(output, header, |_, _, _| Ok(()))
     }
 
     /// Writes `header` to a file, which appears under `path` only when [`Joiner::finish`] succeeds.
@@ -132,8 +132,8 @@ impl<W: Write> Joiner<W> {
         self.state = State::Failed;
         self.writer.finish(&mut self.output)?;
         self.output.flush()?;
-        let index = self.indexing.take().map(|(builder, _)| builder.finish());
-        (self.commit)(&mut self.output, index.as_ref())?;
+        let index = self.indexing.take().map(|(builder, _)| Index::of_cram(builder.finish()));
+        (self.commit)(&mut self.output, index.as_ref(), None)?;
         self.state = State::Finished(index);
         Ok(())
     }

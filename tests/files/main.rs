@@ -3,6 +3,7 @@
 #[path = "../common/mod.rs"]
 mod common;
 
+mod bam;
 mod conformance;
 mod damage;
 mod limits;

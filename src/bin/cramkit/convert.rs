@@ -21,7 +21,7 @@ pub struct Options {
     /// Its format, where ubam is uncompressed BAM [default: by its extension]
     #[arg(short = 'O', long = "output-fmt", value_name = "FORMAT", ignore_case = true, value_parser = values::format())]
     format: Option<Format>,
-    /// Also write OUT.crai; the records must be sorted
+    /// Also write OUT.crai or OUT.bai; the records must be sorted
     #[arg(long)]
     write_index: bool,
     #[command(flatten)]
@@ -55,7 +55,7 @@ impl Options {
         let file = source.create(path, format, &header)?;
 
         let copies = format == Format::Cram && source.takes_all() && self.encoding == Encoding::default();
-        if copies && source.filters.part.is_some() {
+        if copies && source.filters.part.is_some() && reader.format() == Format::Cram {
             let mut joiner = output::join(file, &header, reader.version(), self.write_index)?;
             joiner.append(&mut reader)?;
             return joiner.finish();

@@ -26,9 +26,18 @@ pub struct Source {
     /// When to generate MD and NM from the reference
     #[arg(long, value_name = "WHEN", default_value = "original", hide_default_value = true)]
     md_nm: When,
-    /// Pass over a CRAM's damaged containers and list them; the exit status is then 1
+    /// Pass over damaged CRAM containers or BAM blocks and list them; the exit status is then 1
     #[arg(long, conflicts_with = "part")]
     salvage: bool,
+}
+
+/// Which records to read.
+pub enum Plan {
+    All,
+    /// Those of any of these regions, each once.
+    Merged(Vec<Region>),
+    /// Those of each region in turn.
+    InTurn(Vec<Region>),
 }
 
 impl Source {
@@ -73,8 +82,8 @@ impl Source {
         Ok(reader)
     }
 
-    /// Sets the reader up, and gives the queries to make: one for each region if they come `in_turn`.
-    pub fn plan(&self, reader: &mut Reader<File>, in_turn: bool) -> Result<Vec<Option<Vec<Region>>>> {
+    /// Sets the reader up, and says what to read.
+    pub fn plan(&self, reader: &mut Reader<File>, in_turn: bool) -> Result<Plan> {
         let parse = |text: &String| match Region::parse(text, reader.header()) {
             Err(_) if Path::new(text).is_file() => Err(Error::Options(format!(
                 "{text} is a file and not a region; give one input, the output with -o and the reference with -T"
@@ -90,30 +99,33 @@ impl Source {
             (Some(_), Some(_)) if scans => {
                 Err(Error::Options("with --part or --salvage, give regions or -L, not both".into()))
             }
-            (Some(only), None) | (None, Some(only)) if scans => reader.restrict(&only).map(|_| vec![None]),
+            (Some(only), None) | (None, Some(only)) if scans => reader.restrict(&only).map(|_| Plan::All),
             (Some(regions), bed) => {
                 bed.map(|bed| reader.restrict(&bed)).transpose()?;
-                let in_turn = in_turn && self.input.is_file();
-                Ok(if in_turn { regions.into_iter().map(|one| Some(vec![one])).collect() } else { vec![Some(regions)] })
+                Ok(if in_turn && self.input.is_file() { Plan::InTurn(regions) } else { Plan::Merged(regions) })
             }
-            (None, bed) => Ok(vec![bed]),
+            (None, bed) => Ok(bed.map_or(Plan::All, Plan::Merged)),
         }
     }
 
     pub fn transfer(
         &self,
         reader: &mut Reader<File>,
-        queries: Vec<Option<Vec<Region>>>,
+        plan: Plan,
         shows_progress: bool,
         mut take: impl FnMut(&Batch) -> Result<()>,
     ) -> Result<()> {
-        let bar = progress::bar(&[&self.input], shows_progress);
-        for regions in queries {
-            regions.map(|regions| reader.query_all(&regions)).transpose()?;
-            while let Some(batch) = reader.read_batch()? {
-                take(&self.filters.apply(batch))?;
-                bar.set_position(reader.bytes_read());
+        match plan {
+            Plan::All => {}
+            Plan::Merged(regions) => _ = reader.query_all(&regions)?,
+            Plan::InTurn(regions) => {
+                return reader.query_each(&regions, |_, batch| take(&self.filters.apply(batch.clone())));
             }
+        }
+        let bar = progress::bar(&[&self.input], shows_progress);
+        while let Some(batch) = reader.read_batch()? {
+            take(&self.filters.apply(batch))?;
+            bar.set_position(reader.bytes_read());
         }
         Ok(())
     }
@@ -125,7 +137,7 @@ impl Source {
         match reader.damage().len() {
             0 => Ok(()),
             count => Err(paths::in_file(
-                Error::Invalid(format!("damage in {count} places; every intact container was read")),
+                Error::Invalid(format!("damage in {count} places; all that is intact was read")),
                 &self.input,
             )),
         }

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use clap::{ArgAction, Args};
 use cramkit::{Format, Result, Writer, WriterBuilder};
 
-use crate::transfer::Source;
+use crate::transfer::{Plan, Source};
 use crate::{Common, output, values};
 
 /// Print records as SAM, as `samtools view` does
@@ -51,7 +51,8 @@ impl Options {
         let Self { source, output: path, .. } = self;
         let (threads, reference) = (common.threads()?, source.reading.open_reference()?);
         let mut reader = source.open(source.reading.builder(reference.as_ref(), &threads))?;
-        let queries = if self.header_only { Vec::new() } else { source.plan(&mut reader, !self.merge_regions)? };
+        let queries =
+            if self.header_only { Plan::InTurn(Vec::new()) } else { source.plan(&mut reader, !self.merge_regions)? };
         let format = output::format(self.format, path)?.unwrap_or(Format::Sam);
         let file = source.create(path, format, reader.header())?;
         let builder =

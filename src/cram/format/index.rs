@@ -1,9 +1,7 @@
 //! The CRAI index: a gzipped table with a line for each contig of each slice (section 12).
 
-use std::fs::File;
 use std::io::{BufRead, BufReader, Read, Write};
 use std::ops::Range;
-use std::path::{Path, PathBuf};
 
 use super::slice::{MANY_CONTIGS, Placement, UNPLACED};
 use crate::codec;
@@ -30,7 +28,7 @@ pub(crate) struct Entry {
 
 /// A CRAI index, which says where in a sorted CRAM file each stretch of the reference is.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
-pub struct Index {
+pub(crate) struct Crai {
     entries: Vec<Entry>,
     /// By contig and start.
     extents: Vec<Extent>,
@@ -46,7 +44,7 @@ struct Extent {
     number: usize,
 }
 
-impl Index {
+impl Crai {
     pub(crate) fn new(entries: Vec<Entry>) -> Self {
         let extent = |(number, entry): (usize, &Entry)| Extent {
             contig: entry.placement.contig,
@@ -68,19 +66,6 @@ impl Index {
             extent.furthest = furthest.1;
         }
         Self { entries, extents }
-    }
-
-    /// The usual name of the index of the CRAM file at `cram`: its name with `.crai` added.
-    pub fn path_for(cram: impl AsRef<Path>) -> PathBuf {
-        cram.as_ref().with_added_extension("crai")
-    }
-
-    /// Reads the index beside the CRAM file at `cram`, `x.cram.crai` or `x.crai`, if there is one.
-    pub fn find(cram: impl AsRef<Path>) -> Result<Option<Self>> {
-        let candidates = [Self::path_for(&cram), cram.as_ref().with_extension("crai")];
-        let Some(path) = candidates.iter().find(|path| path.is_file()) else { return Ok(None) };
-        let index = File::open(path).map_err(Error::from).and_then(Self::read);
-        index.map(Some).map_err(|error| Error::in_file(error, path))
     }
 
     /// Reads an index.

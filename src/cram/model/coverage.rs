@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
-use crate::cram::format::index::{Address, Entry, Index};
+use crate::cram::format::index::{Address, Crai, Entry};
 use crate::cram::format::slice::{MANY_CONTIGS, Placement, UNPLACED};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::record::header::Header;
 
 /// A record's place in sorted order, where unplaced records come last.
@@ -59,10 +59,7 @@ impl IndexBuilder {
         let Some(first) = coverage.first else { return Ok(()) };
         let between_slices = self.last.filter(|&last| first < last).map(|last| [last, first]);
         if let Some(keys) = between_slices.or(coverage.disorder) {
-            let [before, after] = keys.map(|(contig, at)| format!("{}:{}", header.contig_label(contig as i32), at + 1));
-            return Err(Error::invalid(format!(
-                "the records are not sorted ({after} follows {before}), so they cannot be indexed; sort them by position"
-            )));
+            return Err(header.unsorted(keys.map(|(contig, at)| (contig as i32, at))));
         }
         self.last = Some(coverage.last);
         let placements = coverage.runs.iter().map(|(contig, run)| Placement::covering(*contig, run.start, run.end));
@@ -70,7 +67,7 @@ impl IndexBuilder {
         Ok(())
     }
 
-    pub fn finish(self) -> Index {
-        Index::new(self.entries)
+    pub fn finish(self) -> Crai {
+        Crai::new(self.entries)
     }
 }
