@@ -6,3 +6,4 @@ mod common;
 mod htslib;
 mod other_readers;
 mod peers;
+mod random;

@@ -16,9 +16,8 @@ fn write_all(folder: &Folder, ways: impl IntoIterator<Item = String>) -> Vec<(St
     files
 }
 
-/// The peer writes `NAME.sam` for each file.
-fn run_on_all(peer: &Peer, folder: &Folder, files: &[(String, String)]) -> impl Iterator<Item = (String, String)> {
-    peer.run(folder, &files.iter().fold("ref.fa".to_owned(), |args, (name, _)| format!("{args} {name}")));
+/// What a peer wrote to `NAME.sam` for each file.
+fn printed_for(folder: &Folder, files: &[(String, String)]) -> impl Iterator<Item = (String, String)> {
     files
         .iter()
         .map(|(name, options)| (String::from_utf8(folder.read(&format!("{name}.sam"))).unwrap(), options.clone()))
@@ -73,7 +72,8 @@ fn cram_js_reads_every_profile_and_codec_mode() {
     // cram-js takes a linked mate's length for its span, and drops the sign, so its TLEN is its own fault.
     let without_tlen = |sam: &str| with_fields(sam, |at, _| at != 8);
     let files = write_all(&folder, layouts().into_iter().chain(codec_modes()));
-    for (printed, options) in run_on_all(&peer, &folder, &files) {
+    peer.run(&folder, &files.iter().fold("ref.fa".to_owned(), |args, (name, _)| format!("{args} {name}")));
+    for (printed, options) in printed_for(&folder, &files) {
         assert_carried(&without_tlen(&printed), &without_tlen(&without_md_nm(&placed)), options);
     }
 }
@@ -87,7 +87,8 @@ fn htsjdk_reads_every_profile_as_3_0() {
     // htsjdk 3.0 has a fault of its own on gapped reads with no reference, in samtools' files too.
     let is_readable = |options: &String| options.contains("3.0") && !options.contains("--no-reference");
     let files = write_all(&folder, layouts().into_iter().filter(is_readable));
-    for (printed, options) in run_on_all(&peer, &folder, &files) {
+    peer.run_each(&folder, files.iter().map(|(name, _)| format!("ref.fa {name} {name}.sam")));
+    for (printed, options) in printed_for(&folder, &files) {
         assert_carried(&printed, &without_md_nm(&sample.sam), options);
     }
 }

@@ -66,6 +66,16 @@ impl Peer {
     pub fn run(&self, folder: &Folder, args: &str) -> String {
         printed(folder.command(&self.words[0], "").args(&self.words[1..]).args(args.split_whitespace()))
     }
+
+    /// Runs many commands, in one process where the peer is slow to start.
+    #[track_caller]
+    pub fn run_each(&self, folder: &Folder, commands: impl Iterator<Item = String>) {
+        if self.name == "samtools" {
+            return commands.for_each(|command| drop(self.run(folder, &command)));
+        }
+        folder.write("commands", commands.map(|command| command + "\n").collect::<String>());
+        self.run(folder, "--each commands");
+    }
 }
 
 /// Standard CRAM does not keep the order of tags, and readers add MD and NM where the original had none.

@@ -2,11 +2,11 @@
 
 use super::{Random, Sample};
 
-fn pick<'a>(random: &mut Random, choices: &[&'a str]) -> &'a str {
+pub fn pick<'a>(random: &mut Random, choices: &[&'a str]) -> &'a str {
     choices[random.below(choices.len())]
 }
 
-fn one_in(random: &mut Random, count: usize) -> bool {
+pub fn one_in(random: &mut Random, count: usize) -> bool {
     random.below(count) == 0
 }
 

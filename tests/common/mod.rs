@@ -116,6 +116,18 @@ impl Folder {
         self.path(name)
     }
 
+    /// A FASTA with a line for each contig's bases, and its `.fai`.
+    pub fn write_indexed_fasta(&self, name: &str, contigs: &[(String, String)]) {
+        let (mut text, mut index) = (String::new(), String::new());
+        for (contig, bases) in contigs {
+            let len = bases.len();
+            text += &format!(">{contig}\n{bases}\n");
+            index += &format!("{contig}\t{len}\t{}\t{len}\t{}\n", text.len() - len - 1, len + 1);
+        }
+        self.write(name, text);
+        self.write(&format!("{name}.fai"), index);
+    }
+
     pub fn read(&self, name: &str) -> Vec<u8> {
         std::fs::read(self.path(name)).unwrap()
     }

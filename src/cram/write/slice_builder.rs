@@ -13,7 +13,7 @@ use crate::cram::format::slice::{MANY_CONTIGS, Placement};
 use crate::cram::model::checksum::Checksum;
 use crate::cram::model::restore::{Patch, RestoreWriter};
 use crate::error::{Damage, Result, shown};
-use crate::record::cigar::Op;
+use crate::record::cigar::{Op, OpKind};
 use crate::record::view::{Fixed, Flags, Record};
 use crate::reference::md5::md5;
 use crate::reference::window::Window;
@@ -83,6 +83,11 @@ fn with_room_for(records: &[Record]) -> Columns {
     columns
 }
 
+#[inline]
+fn ends_in_insertion(cigar: &[Op]) -> bool {
+    cigar.iter().rev().take_while(|op| !op.consumes_reference()).any(|op| op.kind() == OpKind::Insertion)
+}
+
 struct SliceBuilder<'a, 'b> {
     context: &'b Context,
     dictionary: &'b mut TagDictionary<'a>,
@@ -122,9 +127,11 @@ impl<'a> SliceBuilder<'a, '_> {
         self.add_qualities(record, read_len);
 
         let cigar_tag = record.moved_cigar().map(|(_, tag)| tag);
-        let suppress = self.forbids_md_nm && is_mapped && has_bases;
-        let tags =
-            self.dictionary.add(record, cigar_tag, self.features.generated(), suppress, &mut self.columns.tags)?;
+        // htsjdk 5 leaves such an insertion out of NM, in a read that ends where its slice does.
+        let is_disputed = self.window.is_some() && ends_in_insertion(&self.cigar);
+        let suppress = (self.forbids_md_nm || is_disputed) && is_mapped && has_bases;
+        let generated = self.features.generated().filter(|_| !is_disputed);
+        let tags = self.dictionary.add(record, cigar_tag, generated, suppress, &mut self.columns.tags)?;
 
         let no_sequence = if is_mapped && !has_bases { cram_flags::NO_SEQUENCE } else { 0 };
         let cram_flags = cram_flags::QUALITY_ARRAY | no_sequence | self.add_name_and_mate(record, &fixed, name, link);
