@@ -7,3 +7,4 @@ mod htslib;
 mod other_readers;
 mod peers;
 mod random;
+mod tools;

@@ -42,6 +42,11 @@ impl Peer {
         Self::samtools().into_iter().chain(Self::pysam()).collect()
     }
 
+    /// A script of this folder that uses pysam.
+    pub fn pysam_script(path: &str) -> Option<Self> {
+        Self::find("pysam", vec![in_project("target/peers/venv/bin/python"), in_project(path)], true)
+    }
+
     pub fn htsjdk() -> Option<Self> {
         let jar = std::env::var_os("HTSJDK_JAR").map_or("/usr/share/java/htsjdk.jar".into(), PathBuf::from);
         let helpers = ["commons-compress.jar", "xz.jar", "snappy-java.jar"].map(|name| jar.with_file_name(name));

@@ -18,6 +18,7 @@
 //! ```
 //!
 //! - Records: [`Record`], [`RecordBuf`], [`Batch`], [`Header`].
+//! - Analysis: [`Record::aligned_pairs`], [`Modifications`], [`Pileup`], [`Reference::fetch`], [`Sorter`].
 //! - Parts of a file: [`Reader::query`], [`Fields`], [`Index`], [`Outline`].
 //! - Compression: [`Profile`], [`EncodingMap`], and the codecs themselves in [`codec`].
 //! - Raw reads: [`fastq`] packs FASTQ and FASTA into CRAM.
@@ -44,10 +45,12 @@ mod jobs;
 mod limits;
 #[cfg(feature = "noodles")]
 pub mod noodles;
+pub mod pileup;
 mod record;
 mod reference;
 mod sam;
 mod simd;
+pub mod sort;
 mod stream;
 mod whole_file;
 
@@ -58,14 +61,20 @@ pub use cram::write::encoding_map::{Column, EncodingMap, Profile};
 pub use cram::write::settings::ReferenceUse;
 pub use error::{Error, Result};
 pub use jobs::Threads;
+pub use pileup::Pileup;
+pub use record::alignment::Clips;
 pub use record::batch::Batch;
 pub use record::buf::{RecordBuf, RecordBuilder};
 pub use record::cigar::{Cigar, Op, OpKind};
 pub use record::header::{Contig, Header};
+pub use record::header_builder::HeaderBuilder;
+pub use record::header_line::{HeaderLine, SortOrder};
+pub use record::modifications::{Modification, ModificationCode, ModificationKind, Modifications};
 pub use record::region::Region;
 pub use record::tags::{Array, Tag, Value};
 pub use record::view::{Flags, Record};
 pub use reference::Reference;
+pub use sort::Sorter;
 pub use stream::Format;
 pub use stream::index::{Index, IndexFormat};
 pub use stream::output_file::OutputFile;

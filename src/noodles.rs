@@ -1,5 +1,6 @@
 //! Conversions and trait implementations for [noodles](https://docs.rs/noodles), and the versions that they are for.
 //!
+//! [`Record`] and [`RecordBuf`] are each a [`sam::alignment::Record`].
 //! [`Writer`] is a [`sam::alignment::io::Write`] and [`Reader`] a [`sam::alignment::io::Read`]. A
 //! [`fasta::Repository`] serves as a [`Reference`], and a [`core::Region`] as a [`Region`].
 //!
@@ -25,10 +26,11 @@ pub use noodles_bam as bam;
 pub use noodles_core as core;
 pub use noodles_fasta as fasta;
 pub use noodles_sam as sam;
+use sam::alignment::record;
 
 use crate::reference::Source;
 use crate::reference::sequence::Sequence;
-use crate::{Error, Header, Reader, Record, Reference, Region, Result, Writer};
+use crate::{Error, Header, Reader, Record, RecordBuf, Reference, Region, Result, Writer};
 
 impl TryFrom<&sam::Header> for Header {
     type Error = Error;
@@ -54,6 +56,71 @@ impl<'a> From<Record<'a>> for bam::RecordRef<'a> {
     fn from(record: Record<'a>) -> Self {
         Self::new(record.as_bam()).expect("a checked record has its fixed fields")
     }
+}
+
+macro_rules! alignment_record {
+    ($type:ty, $view:expr) => {
+        impl sam::alignment::Record for $type {
+            fn name(&self) -> Option<&bstr::BStr> {
+                $view(self).name()
+            }
+
+            fn flags(&self) -> io::Result<record::Flags> {
+                Ok($view(self).flags())
+            }
+
+            fn reference_sequence_id<'r, 'h: 'r>(&'r self, _: &'h sam::Header) -> Option<io::Result<usize>> {
+                $view(self).reference_sequence_id()
+            }
+
+            fn alignment_start(&self) -> Option<io::Result<core::Position>> {
+                $view(self).alignment_start()
+            }
+
+            fn mapping_quality(&self) -> Option<io::Result<record::MappingQuality>> {
+                $view(self).mapping_quality().map(Ok)
+            }
+
+            fn cigar(&self) -> Box<dyn record::Cigar + '_> {
+                Box::new($view(self).cigar())
+            }
+
+            fn mate_reference_sequence_id<'r, 'h: 'r>(&'r self, _: &'h sam::Header) -> Option<io::Result<usize>> {
+                $view(self).mate_reference_sequence_id()
+            }
+
+            fn mate_alignment_start(&self) -> Option<io::Result<core::Position>> {
+                $view(self).mate_alignment_start()
+            }
+
+            fn template_length(&self) -> io::Result<i32> {
+                Ok($view(self).template_length())
+            }
+
+            fn sequence(&self) -> Box<dyn record::Sequence + '_> {
+                Box::new($view(self).sequence())
+            }
+
+            fn quality_scores(&self) -> Box<dyn record::QualityScores + '_> {
+                Box::new($view(self).quality_scores())
+            }
+
+            fn data(&self) -> Box<dyn record::Data<'_> + '_> {
+                Box::new($view(self).data())
+            }
+        }
+    };
+}
+
+alignment_record!(Record<'_>, view_of_record);
+alignment_record!(RecordBuf, view_of_buf);
+
+fn view_of_record<'a>(record: &Record<'a>) -> bam::RecordRef<'a> {
+    (*record).into()
+}
+
+fn view_of_buf(record: &RecordBuf) -> bam::RecordRef<'_> {
+    record.as_record().into()
 }
 
 impl From<&core::Region> for Region {

@@ -1,6 +1,7 @@
 //! What the fuzz targets check.
 
 pub mod alignments;
+pub mod indexes;
 
 use cramkit::codec::{Error, Level};
 

@@ -12,13 +12,11 @@ use arrow_schema::Field;
 use super::columns::{Column, TagType};
 use crate::error::{Error, Result, shown};
 use crate::record::cigar::{OpKind, UNDEFINED_OP};
+use crate::record::edit::HIGHEST_SCORE;
 use crate::record::header::Header;
 use crate::record::tags::Value;
 use crate::record::view::Record;
 use crate::sam::format;
-
-/// The highest score that SAM has a character for.
-const HIGHEST_SCORE: u8 = b'~' - b'!';
 
 pub(super) fn build(column: Column, records: &[Record], header: &Header) -> Result<ArrayRef> {
     let contig_name = |id: Option<usize>| id.and_then(|id| header.contig(id)).map(|contig| contig.name());

@@ -92,7 +92,7 @@ pub(crate) fn stand_in_cigar(read_length: usize, reference_length: u64) -> [Op; 
 
 /// The BAI bin (SAM specification, section 5.3). Past 2^29 it wraps, as in other writers.
 #[inline]
-fn bin(fixed: &Fixed, reference_length: u64) -> u16 {
+pub(crate) fn bin(fixed: &Fixed, reference_length: u64) -> u16 {
     let start = i64::from(fixed.position);
     let last = if fixed.flags.contains(Flags::UNMAPPED) { start } else { start + reference_length.max(1) as i64 - 1 };
     let levels = [(14, 4681), (17, 585), (20, 73), (23, 9), (26, 1)];

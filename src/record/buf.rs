@@ -1,16 +1,84 @@
 //! An owned record, and a builder that makes one from its fields.
 
 use std::fmt;
+use std::ops::Range;
 
 use super::assemble::Parts;
-use super::cigar::{self, Op};
-use super::tags::{self, Value};
+use super::cigar::{self, Cigar, Op};
+use super::header::Header;
+use super::modifications::Modifications;
+use super::tags::{self, Tag, Value};
 use super::view::{Fixed, Flags, Record};
-use crate::error::{Damage, Error, Result, shown};
+use crate::error::{Error, Result, shown};
 
-/// A record that owns its bytes. [`as_record`](Self::as_record) gives its fields.
+/// A record that owns its bytes. It has every getter of [`Record`], and a setter for every field. A setter that fails
+/// leaves it as it was.
+///
+/// ```
+/// use cramkit::{Flags, RecordBuf};
+///
+/// let mut record = RecordBuf::builder().name("r1").sequence("ACGT").build()?;
+/// record.set_flags(record.flags() | Flags::DUPLICATE);
+/// record.set_tag(*b"XR", "optical")?;
+/// assert_eq!(record.tag(*b"XR")?.and_then(|value| value.as_str()), Some("optical"));
+/// assert!(record.set_tag(*b"XR", "a\tb").is_err());
+/// # Ok::<(), cramkit::Error>(())
+/// ```
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub struct RecordBuf(Vec<u8>);
+pub struct RecordBuf(pub(super) Vec<u8>);
+
+/// An unmapped record with no name, bases or tags.
+impl Default for RecordBuf {
+    fn default() -> Self {
+        Self::builder().build().expect("a record with nothing in it is valid")
+    }
+}
+
+macro_rules! getters {
+    ($($name:ident($($argument:ident: $type:ty),*) -> $result:ty;)*) => {
+        impl RecordBuf {$(
+            #[doc = concat!("See [`Record::", stringify!($name), "`].")]
+            #[inline]
+            pub fn $name(&self, $($argument: $type),*) -> $result {
+                self.as_record().$name($($argument),*)
+            }
+        )*}
+    };
+}
+
+getters! {
+    as_bam() -> &[u8];
+    name() -> &[u8];
+    flags() -> Flags;
+    contig() -> Option<usize>;
+    position() -> Option<u64>;
+    end() -> Option<u64>;
+    mapping_quality() -> u8;
+    cigar() -> Cigar<'_>;
+    mate_contig() -> Option<usize>;
+    mate_position() -> Option<u64>;
+    template_length() -> i64;
+    sequence_length() -> usize;
+    sequence() -> Vec<u8>;
+    append_sequence(out: &mut Vec<u8>) -> ();
+    base(offset: usize) -> Option<u8>;
+    bases() -> impl DoubleEndedIterator<Item = u8> + ExactSizeIterator + Clone;
+    quality(offset: usize) -> Option<u8>;
+    qualities() -> Option<&[u8]>;
+    tags() -> impl Iterator<Item = Result<Tag<'_>>>;
+    tag(name: [u8; 2]) -> Result<Option<Value<'_>>>;
+    placed_ops() -> impl Iterator<Item = (Op, usize, u64)> + Clone;
+    aligned_pairs() -> impl Iterator<Item = (usize, u64)> + Clone;
+    all_pairs() -> impl Iterator<Item = (Option<usize>, Option<u64>)> + Clone;
+    aligned_blocks() -> impl Iterator<Item = (Range<usize>, Range<u64>)> + Clone;
+    introns() -> impl Iterator<Item = Range<u64>> + Clone;
+    offset_at(position: u64) -> Option<usize>;
+    position_of(offset: usize) -> Option<u64>;
+    unclipped_start() -> Option<i64>;
+    unclipped_end() -> Option<i64>;
+    modifications() -> Result<Modifications<'_>>;
+    to_sam(header: &Header) -> Result<Vec<u8>>;
+}
 
 impl RecordBuf {
     /// Starts an unmapped record with no name, bases or tags.
@@ -124,8 +192,8 @@ impl RecordBuilder {
 
     /// Sets the CIGAR from its SAM form.
     pub fn cigar_text(mut self, text: impl AsRef<[u8]>) -> Self {
-        if let Err(Damage(why)) = cigar::parse(text.as_ref(), &mut self.cigar) {
-            self.mistake = Some(format!("CIGAR {} {why}", shown(text.as_ref())));
+        if let Err(error) = cigar::parse_shown(text.as_ref(), &mut self.cigar) {
+            self.mistake = Some(error.to_string());
         }
         self
     }
@@ -153,9 +221,9 @@ impl RecordBuilder {
         Self { qualities: scores.into(), ..self }
     }
 
-    /// Adds a tag.
+    /// Adds a tag, or replaces the one of that name.
     pub fn tag(mut self, name: [u8; 2], value: Value<'_>) -> Self {
-        if let Err(error) = tags::put(name, value, &mut self.tags) {
+        if let Err(error) = tags::set(name, value, &mut self.tags, 0) {
             self.mistake = Some(error.to_string());
         }
         self
@@ -179,9 +247,13 @@ impl RecordBuilder {
     }
 
     fn narrowed(&mut self, value: i128, what: &str) -> i32 {
-        i32::try_from(value).unwrap_or_else(|_| {
-            self.mistake = Some(format!("{what}, {value}, does not fit in 31 bits"));
+        narrowed(value, what).unwrap_or_else(|error| {
+            self.mistake = Some(error.to_string());
             -1
         })
     }
+}
+
+pub(super) fn narrowed(value: i128, what: &str) -> Result<i32> {
+    i32::try_from(value).map_err(|_| Error::invalid(format!("{what}, {value}, does not fit in 31 bits")))
 }

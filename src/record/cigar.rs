@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::error::{Damage, Error, Result};
+use crate::error::{Damage, Error, Result, shown};
 
 /// What a CIGAR operation does.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -78,6 +78,12 @@ impl Op {
         0b1_1000_1101 >> (self.0 & 15) & 1 == 1
     }
 
+    /// Whether it pairs bases of the read with those of the reference: `M`, `=` or `X`.
+    #[inline]
+    pub const fn is_aligned(self) -> bool {
+        self.consumes_read() && self.consumes_reference()
+    }
+
     pub(crate) fn letter(self) -> u8 {
         OP_LETTERS[self.0 as usize & 15]
     }
@@ -96,8 +102,14 @@ pub struct Cigar<'a>(pub(crate) &'a [[u8; 4]]);
 impl<'a> Cigar<'a> {
     /// The operations, in order.
     #[inline]
-    pub fn iter(self) -> impl ExactSizeIterator<Item = Op> + Clone + 'a {
+    pub fn iter(self) -> impl DoubleEndedIterator<Item = Op> + ExactSizeIterator + Clone + 'a {
         self.0.iter().map(|&bytes| Op(u32::from_le_bytes(bytes)))
+    }
+
+    /// One operation, counted from 0.
+    #[inline]
+    pub fn get(self, number: usize) -> Option<Op> {
+        self.0.get(number).map(|&bytes| Op(u32::from_le_bytes(bytes)))
     }
 
     /// The number of operations.
@@ -161,6 +173,11 @@ pub(crate) fn push_merged(ops: &mut Vec<Op>, kind: OpKind, length: usize) -> Res
         _ => ops.push(fitting(length)?),
     }
     Ok(())
+}
+
+/// As [`parse`], with an error that shows the text.
+pub(crate) fn parse_shown(text: &[u8], ops: &mut Vec<Op>) -> Result<()> {
+    parse(text, ops).map_err(|Damage(why)| Error::invalid(format!("CIGAR {} {why}", shown(text))))
 }
 
 /// Replaces `ops` with those of a SAM CIGAR.

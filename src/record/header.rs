@@ -84,7 +84,7 @@ pub(crate) fn field<'a>(line: &'a [u8], key: &[u8; 2]) -> Option<&'a [u8]> {
 }
 
 /// The lines of `text`, without their ends.
-pub(crate) fn lines(text: &[u8]) -> impl Iterator<Item = &[u8]> {
+pub(crate) fn lines(text: &[u8]) -> impl Iterator<Item = &[u8]> + Clone {
     text.split(|&byte| byte == b'\n')
         .map(|line| line.strip_suffix(b"\r").unwrap_or(line))
         .filter(|line| !line.is_empty())
@@ -100,6 +100,32 @@ pub(crate) fn leading_number(text: &[u8]) -> Option<u64> {
     let text = text.strip_prefix(b"+").unwrap_or(text);
     let digits = text.iter().take_while(|byte| byte.is_ascii_digit()).count();
     std::str::from_utf8(&text[..digits]).ok()?.parse().ok()
+}
+
+/// A `@PG` line with an ID that none of `programs` has, which follows the last of them that nothing follows.
+pub(super) fn program_line<'a>(
+    programs: impl Iterator<Item = &'a [u8]> + Clone,
+    name: &str,
+    version: &str,
+    command_line: &str,
+) -> Vec<u8> {
+    let ids: FxHashSet<&[u8]> = programs.clone().filter_map(|line| field(line, b"ID")).collect();
+    let followed: FxHashSet<&[u8]> = programs.clone().filter_map(|line| field(line, b"PP")).collect();
+    let clean = |text: &str| text.replace(char::is_control, " ");
+    let (name, mut id, mut copy) = (clean(name), clean(name), 0);
+    while ids.contains(id.as_bytes()) {
+        copy += 1;
+        id = format!("{name}.{copy}");
+    }
+    let mut line = format!("@PG\tID:{id}\tPN:{name}").into_bytes();
+    let ends = programs.clone().filter_map(|line| field(line, b"ID")).filter(|id| !followed.contains(id));
+    if let Some(previous) = ends.last() {
+        line.extend([b"\tPP:", previous].concat());
+    }
+    for (key, value) in [("VN", version), ("CL", command_line)].iter().filter(|field| !field.1.is_empty()) {
+        line.extend(format!("\t{key}:{}", clean(value)).bytes());
+    }
+    line
 }
 
 impl Header {
@@ -176,24 +202,8 @@ impl Header {
 
     /// The header with a `@PG` line added, under an ID of its own, after the last program in it.
     pub fn with_program(&self, name: &str, version: &str, command_line: &str) -> Result<Self> {
-        let programs = || lines(self.text()).filter(|line| line.starts_with(b"@PG\t"));
-        let ids: FxHashSet<&[u8]> = programs().filter_map(|line| field(line, b"ID")).collect();
-        let followed: FxHashSet<&[u8]> = programs().filter_map(|line| field(line, b"PP")).collect();
-        let clean = |text: &str| text.replace(char::is_control, " ");
-        let (name, mut id, mut copy) = (clean(name), clean(name), 0);
-        while ids.contains(id.as_bytes()) {
-            copy += 1;
-            id = format!("{name}.{copy}");
-        }
-        let mut line = format!("@PG\tID:{id}\tPN:{name}").into_bytes();
-        let ends = programs().filter_map(|line| field(line, b"ID")).filter(|id| !followed.contains(id));
-        if let Some(previous) = ends.last() {
-            line.extend([b"\tPP:", previous].concat());
-        }
-        for (key, value) in [("VN", version), ("CL", command_line)].iter().filter(|field| !field.1.is_empty()) {
-            line.extend(format!("\t{key}:{}", clean(value)).bytes());
-        }
-        self.with_line(&line)
+        let programs = lines(self.text()).filter(|line| line.starts_with(b"@PG\t"));
+        self.with_line(&program_line(programs, name, version, command_line))
     }
 
     /// The header with what it lacks of the one that it replaces, and that records depend on: the `M5` and `UR` of the

@@ -1,7 +1,9 @@
 //! A record's optional fields, as BAM lays them out.
 
+use super::assemble::RECORD_TOO_LARGE;
 use crate::bytes::find_byte;
 use crate::error::{Damage, Error, Result, shown};
+use crate::limits::MAX_RECORD_BYTES;
 
 /// One optional field of a record.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -26,6 +28,110 @@ pub enum Value<'a> {
     /// Type `B`.
     Array(Array<'a>),
 }
+
+impl<'a> Value<'a> {
+    /// The number, if the type is `i`.
+    pub fn as_integer(self) -> Option<i64> {
+        if let Self::Integer(value) = self { Some(value) } else { None }
+    }
+
+    /// The number, if the type is `f`, `d` or `i`.
+    pub fn as_float(self) -> Option<f64> {
+        match self {
+            Self::Float(value) => Some(value.into()),
+            Self::Double(value) => Some(value),
+            _ => self.as_integer().map(|value| value as f64),
+        }
+    }
+
+    /// The text, if the type is `Z` or `H`.
+    pub fn as_bytes(self) -> Option<&'a [u8]> {
+        if let Self::String(text) | Self::Hex(text) = self { Some(text) } else { None }
+    }
+
+    /// The text, if the type is `Z` or `H` and it is UTF-8.
+    pub fn as_str(self) -> Option<&'a str> {
+        str::from_utf8(self.as_bytes()?).ok()
+    }
+
+    /// The numbers, if the type is `B`.
+    pub fn as_array(self) -> Option<Array<'a>> {
+        if let Self::Array(array) = self { Some(array) } else { None }
+    }
+}
+
+macro_rules! values_from_integers {
+    ($($type:ty)*) => {$(
+        impl From<$type> for Value<'_> {
+            #[inline]
+            fn from(value: $type) -> Self {
+                // What does not fit is refused when it is set, as all past 32 bits is.
+                Self::Integer(i128::try_from(value).ok().and_then(|wide| wide.try_into().ok()).unwrap_or(i64::MAX))
+            }
+        }
+    )*};
+}
+
+values_from_integers!(i8 u8 i16 u16 i32 u32 i64 u64 isize usize);
+
+impl From<f32> for Value<'_> {
+    fn from(value: f32) -> Self {
+        Self::Float(value)
+    }
+}
+
+/// Rounds to type `f`, since most readers do not know `d`.
+impl From<f64> for Value<'_> {
+    fn from(value: f64) -> Self {
+        Self::Float(value as f32)
+    }
+}
+
+/// Type `A`. What is not ASCII is refused when it is set.
+impl From<char> for Value<'_> {
+    fn from(letter: char) -> Self {
+        Self::Character(letter.try_into().unwrap_or(u8::MAX))
+    }
+}
+
+impl<'a> From<&'a str> for Value<'a> {
+    fn from(text: &'a str) -> Self {
+        Self::String(text.as_bytes())
+    }
+}
+
+impl<'a> From<&'a String> for Value<'a> {
+    fn from(text: &'a String) -> Self {
+        Self::String(text.as_bytes())
+    }
+}
+
+impl<'a> From<Array<'a>> for Value<'a> {
+    fn from(array: Array<'a>) -> Self {
+        Self::Array(array)
+    }
+}
+
+macro_rules! values_from_slices {
+    ($($type:ty: $kind:literal)*) => {$(
+        /// Type `B`. For bytes that are text, use [`Value::String`].
+        #[cfg(target_endian = "little")]
+        impl<'a> From<&'a [$type]> for Value<'a> {
+            fn from(numbers: &'a [$type]) -> Self {
+                Self::Array(Array { kind: $kind, bytes: bytemuck::cast_slice(numbers) })
+            }
+        }
+
+        #[cfg(target_endian = "little")]
+        impl<'a> From<&'a Vec<$type>> for Value<'a> {
+            fn from(numbers: &'a Vec<$type>) -> Self {
+                numbers.as_slice().into()
+            }
+        }
+    )*};
+}
+
+values_from_slices!(i8: b'c' u8: b'C' i16: b's' u16: b'S' i32: b'i' u32: b'I' f32: b'f');
 
 /// The numbers of a `B` tag.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -200,5 +306,55 @@ pub(crate) fn put(name: [u8; 2], value: Value, out: &mut Vec<u8>) -> Result<()> 
             typed(b'B', &[&[array.kind], &count.to_le_bytes(), array.bytes]);
         }
     }
+    Ok(())
+}
+
+/// Refuses what BAM could hold and SAM could not.
+pub(crate) fn check_fits_sam(name: [u8; 2], value: Value) -> Result<()> {
+    let why = match value {
+        _ if !name.iter().all(u8::is_ascii_graphic) => "has a name that is not two letters or digits",
+        Value::Character(letter) if !letter.is_ascii_graphic() => "is not a printable character",
+        Value::String(text) if text.contains(&0) => "holds a NUL",
+        Value::String(text) if text.iter().any(u8::is_ascii_control) => "holds a tab or another control character",
+        Value::Hex(text) if text.len() % 2 == 1 || !text.iter().all(u8::is_ascii_hexdigit) => {
+            "is not pairs of hex digits"
+        }
+        _ => return Ok(()),
+    };
+    Err(Error::invalid(format!("tag {} {why}", shown(&name))))
+}
+
+/// Sets a tag among those that `bytes` hold from `start` on: in the place of the first of that name, or else last.
+/// After an error they are as they were.
+#[inline]
+pub(crate) fn set(name: [u8; 2], value: Value, bytes: &mut Vec<u8>, start: usize) -> Result<()> {
+    check_fits_sam(name, value)?;
+    let (mut first, mut end) = (None, start);
+    for tag in Tags(&bytes[start..]) {
+        let tag = tag?;
+        first = first.or((tag.name() == name).then_some(end));
+        end += tag.0.len();
+    }
+    let fits = |len| if len <= MAX_RECORD_BYTES { Ok(()) } else { Err(RECORD_TOO_LARGE.into()) };
+    put(name, value, bytes).and_then(|()| fits(bytes.len())).inspect_err(|_| bytes.truncate(end))?;
+    let Some(first) = first else { return Ok(()) };
+    let len = bytes.len() - end;
+    bytes[first..].rotate_right(len);
+    Ok(retain(bytes, first + len, |tag| tag.name() != name)?)
+}
+
+/// Removes the tags from `start` on that `keep` is false for. After an error they are as they were.
+pub(crate) fn retain(bytes: &mut Vec<u8>, start: usize, mut keep: impl FnMut(Tag) -> bool) -> Result<(), Damage> {
+    Tags(&bytes[start..]).try_for_each(|tag| tag.map(drop))?;
+    let (mut kept, mut at) = (start, start);
+    while let Some(tag) = Tags(&bytes[at..]).next().transpose()? {
+        let len = tag.0.len();
+        if keep(tag) {
+            bytes.copy_within(at..at + len, kept);
+            kept += len;
+        }
+        at += len;
+    }
+    bytes.truncate(kept);
     Ok(())
 }

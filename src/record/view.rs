@@ -225,6 +225,25 @@ impl<'a> Record<'a> {
         bases::unpack(self.packed_bases(), self.sequence_length(), out);
     }
 
+    /// One base of SEQ, as an upper-case letter.
+    #[inline]
+    pub fn base(self, offset: usize) -> Option<u8> {
+        (offset < self.sequence_length()).then(|| bases::letter_at(self.packed_bases(), offset))
+    }
+
+    /// SEQ's letters, one at a time.
+    #[inline]
+    pub fn bases(self) -> impl DoubleEndedIterator<Item = u8> + ExactSizeIterator + Clone + 'a {
+        let packed = self.packed_bases();
+        (0..self.sequence_length()).map(move |offset| bases::letter_at(packed, offset))
+    }
+
+    /// One score of QUAL.
+    #[inline]
+    pub fn quality(self, offset: usize) -> Option<u8> {
+        self.qualities()?.get(offset).copied()
+    }
+
     /// QUAL, as Phred scores with no offset.
     #[inline]
     pub fn qualities(self) -> Option<&'a [u8]> {

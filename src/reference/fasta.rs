@@ -46,6 +46,11 @@ impl Fasta {
         Ok(Self { path: std::path::absolute(path)?.into(), indexed, scanned })
     }
 
+    fn scanned(&self) -> Result<&Contigs> {
+        let scanned = self.scanned.get_or_init(|| scan(&self.path).map_err(|error| error.to_string()));
+        scanned.as_ref().map_err(|why| Error::in_file(Error::Reference(why.clone()), &self.path))
+    }
+
     fn sequence(&self, contigs: &Contigs, layout: Layout) -> Sequence {
         Sequence::new(contigs.store.clone(), layout, Some(self.path.clone()))
     }
@@ -62,9 +67,17 @@ impl Source for Fasta {
                 Some(_) => {}
             }
         }
-        let scanned = self.scanned.get_or_init(|| scan(&self.path).map_err(|error| error.to_string()));
-        let contigs = scanned.as_ref().map_err(|why| Error::in_file(Error::Reference(why.clone()), &self.path))?;
+        let contigs = self.scanned()?;
         Ok(contigs.layouts.get(name).map(|&layout| self.sequence(contigs, layout)))
+    }
+
+    fn contigs(&self) -> Result<Vec<(Vec<u8>, u64)>> {
+        let is_fresh =
+            |all: &&Contigs| all.layouts.iter().all(|(name, &layout)| follows_its_name(&all.store, layout, name));
+        let contigs = self.indexed.as_ref().filter(is_fresh).map_or_else(|| self.scanned(), Ok)?;
+        let mut all: Vec<_> = contigs.layouts.iter().collect();
+        all.sort_unstable_by_key(|(name, layout)| (layout.offset, layout.len, *name));
+        Ok(all.into_iter().map(|(name, layout)| (name.to_vec(), layout.len)).collect())
     }
 
     fn path(&self) -> Option<&Path> {

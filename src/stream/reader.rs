@@ -13,7 +13,7 @@ use super::reader_seeking::SharedIndex;
 use super::source::Source;
 use crate::bam::source::BamSource;
 use crate::cram::format::preamble::Version;
-use crate::cram::read::selection::Fields;
+use crate::cram::read::selection::{Fields, Selection};
 use crate::error::{Error, Result, Warnings};
 use crate::input::buffered::Input;
 use crate::jobs::Threads;
@@ -48,6 +48,8 @@ pub struct Reader<R> {
 pub(super) struct Pass {
     pub state: State,
     pub queried: Option<RegionSet>,
+    /// What is read in this pass, in place of what the options say.
+    narrowed: Option<Selection>,
     /// What is left of the batch that single records are taken from.
     pub current: Batch,
 }
@@ -190,8 +192,31 @@ impl<R: Read> Reader<R> {
     }
 
     #[cfg(feature = "arrow")]
-    pub(crate) fn selection(&self) -> &crate::cram::read::selection::Selection {
+    pub(crate) fn selection(&self) -> &Selection {
         &self.options.selection
+    }
+
+    /// Reads `fields`, and the fields and tags that the reader was given, until the next query or rewind. With
+    /// `may_read_more`, a format that would have to take the others out leaves them in.
+    pub(crate) fn narrow(&mut self, fields: Fields, may_read_more: bool) -> Result<()> {
+        let asked = &self.options.selection;
+        if !self.pass.state.is_unread() {
+            let why = "the reader leaves out a field that is needed, and has already been read from";
+            let has_them = self.pass.narrowed.as_ref().unwrap_or(asked).has(fields);
+            return if has_them { Ok(()) } else { Err(Error::Options(why.into())) };
+        }
+        let fields = match asked.fields.is_all() {
+            _ if may_read_more && self.format() != Format::Cram => Fields::all(),
+            true => fields,
+            false => fields | asked.fields,
+        };
+        self.pass.narrowed = Some(Selection { fields, ..asked.clone() });
+        Ok(())
+    }
+
+    /// The regions that it has been queried for or restricted to. A record overlaps each set.
+    pub(crate) fn region_sets(&self) -> impl Iterator<Item = &RegionSet> {
+        self.pass.queried.iter().chain(&self.restricted)
     }
 
     /// Puts the input's name in front of an error.
@@ -252,13 +277,14 @@ impl<R: Read> Reader<R> {
 
     fn next_batch(&mut self) -> Result<Option<Batch>> {
         let filters: Vec<&RegionSet> = self.pass.queried.iter().chain(&self.restricted).collect();
-        let source = self.source.records_mut();
-        let is_selected = source.select(&self.options.selection);
+        let (source, selection) =
+            (self.source.records_mut(), self.pass.narrowed.as_ref().unwrap_or(&self.options.selection));
+        let is_selected = source.select(selection);
         let Some(mut batch) = source.next_batch(&filters)? else { return Ok(None) };
         if !filters.is_empty() {
             batch = batch.filter(|record| filters.iter().all(|regions| regions.holds(record)));
         }
-        if is_selected { Ok(Some(batch)) } else { self.options.selection.project_all(batch).map(Some) }
+        if is_selected { Ok(Some(batch)) } else { selection.project_all(batch).map(Some) }
     }
 
     fn next_owned(&mut self, has_failed: &mut bool) -> Option<Result<RecordBuf>> {

@@ -2,6 +2,7 @@
 #![allow(dead_code)]
 
 pub mod awkward;
+pub mod layouts;
 #[path = "../../examples/sample/mod.rs"]
 pub mod sample;
 pub mod specs;

@@ -14,6 +14,7 @@ mod paths;
 mod pipes;
 mod progress;
 mod reheader;
+mod sort;
 mod split;
 mod transfer;
 mod unpack;
@@ -44,6 +45,7 @@ struct Cli {
 enum Command {
     Convert(Box<convert::Options>),
     View(Box<view::Options>),
+    Sort(Box<sort::Options>),
     Pack(pack::Options),
     Unpack(unpack::Options),
     Verify(verify::Options),
@@ -103,6 +105,7 @@ fn main() -> ExitCode {
     let result = match command {
         Command::Convert(options) => options.run(&common),
         Command::View(options) => options.run(&common),
+        Command::Sort(options) => options.run(&common),
         Command::Pack(options) => options.run(&common),
         Command::Unpack(options) => options.run(&common),
         Command::Verify(options) => options.run(&common),

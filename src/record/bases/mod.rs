@@ -40,6 +40,11 @@ pub(crate) fn pack(letters: &[u8], out: &mut Vec<u8>) {
     }
 }
 
+#[inline]
+pub(crate) fn letter_at(packed: &[u8], offset: usize) -> u8 {
+    PAIRS[usize::from(packed[offset / 2])][offset % 2]
+}
+
 /// Appends the first `len` letters of `packed`.
 #[inline]
 pub(crate) fn unpack(packed: &[u8], len: usize, out: &mut Vec<u8>) {

@@ -1,0 +1,4 @@
+//! An inflated CSI, less its magic.
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| cramkit_fuzz::indexes::check(cramkit::IndexFormat::Csi, bytes));
