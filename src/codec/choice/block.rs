@@ -80,8 +80,7 @@ impl<'a> Block<'a> {
             Codec::Gzip => self.effort.gzip_level.map_or_else(|| self.best_gzip(), |level| gzip::encode(data, level)),
             // A smaller sort is hardly quicker.
             Codec::Bzip2 => bzip2::encode(data, Level(9)),
-            Codec::Lzma if self.effort.search_level() < level => lzma::encode_hastily(data, level),
-            Codec::Lzma => lzma::encode(data, level),
+            Codec::Lzma => lzma::encode_with(data, level, self.effort.search_level() < level),
             Codec::Rans4x8(Some(order)) => rans4x8::encode(data, order),
             Codec::RansNx16(Some(flags)) if flags.contains(rans_nx16::Flags::STRIPE) => {
                 rans_nx16::encode_striped(data, self.word_width().unwrap_or(4))

@@ -56,12 +56,15 @@ impl Effort {
 /// nothing makes it smaller.
 pub(crate) fn compress(data: &[u8], shape: Shape<'_>, allowed: &[Codec], effort: Effort) -> (u8, Vec<u8>) {
     let block = Block { data, shape, effort };
+    // htsjdk 5 fails on tokenised bytes over 127, so such a block gets the codec for text that every reader has.
+    let is_barred = |codec: &Codec| matches!(codec, Codec::Tokeniser(_)) && !data.is_ascii();
+    let allowed: Vec<Codec> = allowed.iter().map(|codec| if is_barred(codec) { Codec::Gzip } else { *codec }).collect();
     let mut codecs = allowed.iter().copied().filter(|&codec| codec != Codec::Raw);
     let coded = match (codecs.next(), codecs.next()) {
         _ if data.is_empty() || stored_len(data).is_err() => None,
         (None, _) => None,
         (Some(only), None) => block.encode(only).map(|stream| (only, stream)),
-        _ => search::run(block, allowed),
+        _ => search::run(block, &allowed),
     };
     match coded {
         Some((codec, stream)) if stream.len() < data.len() => (codec.method(), stream),

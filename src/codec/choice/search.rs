@@ -48,6 +48,7 @@ pub(super) fn run(mut block: Block<'_>, allowed: &[Codec]) -> Option<(Codec, Vec
     let mut codecs = allowed.to_vec();
     codecs.retain(|&codec| suits(codec, block));
     codecs.sort_by_key(|&codec| turn(codec));
+    codecs.dedup();
     let mut search = Search::new(block, &codecs);
     codecs.into_iter().for_each(|codec| search.consider(codec));
     search.finish()

@@ -84,6 +84,17 @@ fn names_are_tokenised() {
 }
 
 #[test]
+fn a_byte_over_127_anywhere_bars_the_tokeniser() {
+    for (allowed, at) in ["tokeniser", "tokeniser+range", NORMAL, ARCHIVE].into_iter().zip([1, 20_000, 70_001, 3]) {
+        let mut data = names(5000);
+        data[at] = 0xC3;
+        let allowed: Vec<Codec> = allowed.split(' ').map(|name| name.parse().unwrap()).collect();
+        let (method, stream) = compress(&data, Shape::Names, &allowed, Effort::new(Level(5), None));
+        assert!(method != 8 && stream.len() < data.len() / 2, "{allowed:?}");
+    }
+}
+
+#[test]
 fn quality_like_data_goes_to_fqzcomp_where_allowed() {
     let (data, records) = qualities(3000);
     assert_eq!(choose(&data, Shape::Qualities(&records), NORMAL, 5).0, "rans-nx16");
