@@ -28,9 +28,10 @@
 //! |---|---|---|
 //! | `cli` | yes | The `cramkit` command |
 //! | `libdeflate` | yes | A faster gzip, in C |
-//! | `lzma` | yes | The lzma codec, in C |
+//! | `lzma` | yes | The lzma codec, in Rust |
 //! | `noodles` | yes | The module `noodles`: that library's records, headers and references |
 //! | `arrow` | no | The module `arrow`: records as Arrow record batches |
+//! | `xz2` | no | The lzma codec through liblzma, in C, which only one crate in a build may link |
 
 #[cfg(feature = "arrow")]
 pub mod arrow;

@@ -31,7 +31,7 @@ pub(super) fn decompressed<'a>(mut input: impl Read + 'a) -> Result<Box<dyn Read
         [0x1F, 0x8B, ..] => Ok(Box::new(flate2::read::MultiGzDecoder::new(whole))),
         [b'B', b'Z', b'h', ..] => Ok(Box::new(bzip2::read::MultiBzDecoder::new(whole))),
         #[cfg(feature = "lzma")]
-        [0xFD, b'7', b'z', b'X', b'Z', 0] => Ok(Box::new(xz2::read::XzDecoder::new_multi_decoder(whole))),
+        [0xFD, b'7', b'z', b'X', b'Z', 0] => Ok(Box::new(crate::codec::lzma::reader(whole)?)),
         #[cfg(not(feature = "lzma"))]
         [0xFD, b'7', b'z', b'X', b'Z', 0] => unsupported("xz, which this build lacks"),
         [0x28, 0xB5, 0x2F, 0xFD, ..] => unsupported("zstd"),
