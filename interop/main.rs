@@ -3,6 +3,7 @@
 #[path = "../tests/common/mod.rs"]
 mod common;
 
+mod command_lines;
 mod htslib;
 mod other_readers;
 mod peers;

@@ -27,6 +27,7 @@
 //! | Cargo feature | Default | Gives |
 //! |---|---|---|
 //! | `cli` | yes | The `cramkit` command |
+//! | `http` | yes | Reading from `http://` and `https://` URLs, through [`InputFile`] |
 //! | `libdeflate` | yes | A faster gzip, in C |
 //! | `lzma` | yes | The lzma codec, in Rust |
 //! | `noodles` | yes | The module `noodles`: that library's records, headers and references |
@@ -49,6 +50,7 @@ pub mod noodles;
 pub mod pileup;
 mod record;
 mod reference;
+mod remote;
 mod sam;
 mod simd;
 pub mod sort;
@@ -78,6 +80,7 @@ pub use reference::Reference;
 pub use sort::Sorter;
 pub use stream::Format;
 pub use stream::index::{Index, IndexFormat};
+pub use stream::input_file::InputFile;
 pub use stream::output_file::OutputFile;
 pub use stream::reader::{IntoRecords, Reader};
 pub use stream::reader_builder::ReaderBuilder;

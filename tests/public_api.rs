@@ -459,3 +459,22 @@ fn arrow() -> Result<()> {
     assert!(batches.next().is_none());
     Ok(())
 }
+
+#[test]
+fn inputs_by_name() -> Result<()> {
+    use cramkit::InputFile;
+
+    let folder = Folder::new();
+    folder.write("in.sam", SAM);
+    let mut reader: Reader<InputFile> = Reader::builder().trusted(true).open_input(folder.path("in.sam"))?;
+    let holds = Region::any_of(&[Region::unplaced()], reader.header())?;
+    let batch = reader.read_batch()?.unwrap();
+    assert!(batch.iter().all(|record| holds(record) == record.contig().is_none()));
+    assert_eq!(reader.fork()?.count()?, batch.len() as u64);
+
+    let mut writer = Writer::builder().store_md(true).store_nm(true).build(Vec::new())?;
+    writer.write_header(reader.header())?;
+    writer.write_batch(&batch)?;
+    writer.finish()?;
+    Ok(())
+}

@@ -176,8 +176,9 @@ impl Case {
             pick(random, &["7", "60", "10000"]),
             pick(random, &layouts),
         );
-        // samtools cannot read its own embedded reference if a read runs past the contig's end.
-        let fits = (self.is_sorted && !self.overhangs()) || !format.contains("embed_ref");
+        // In some layouts samtools 1.16 cannot read its own file if a read runs past its contig's end.
+        let is_plain = format.contains("no_ref") || format.contains("store_md");
+        let fits = (is_plain || !self.overhangs()) && (self.is_sorted || !format.contains("embed_ref"));
         (self.is_valid && !is_refused && fits && self.fasta == self.contigs).then_some(format)
     }
 

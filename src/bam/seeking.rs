@@ -63,7 +63,7 @@ impl<R: Read + Seek> BamSource<R> {
     }
 
     /// Makes sure that the file is whole, and that the index covers it from its first record to its last placed one.
-    pub fn check_bins(&mut self, index: &BinIndex) -> Result<()> {
+    pub fn check_bins(&mut self, index: &BinIndex, with_usual_gaps: bool) -> Result<()> {
         let len = self.extent()?.end;
         self.task = Task::Split;
         let mut check = || {
@@ -78,7 +78,7 @@ impl<R: Read + Seek> BamSource<R> {
             if end.block() > len {
                 return Err(Error::invalid("it goes past the end of the file"));
             }
-            for gap in index.gaps(self.first).into_iter().take(GAPS_CHECKED) {
+            for gap in index.gaps(self.first, with_usual_gaps).into_iter().take(GAPS_CHECKED) {
                 if self.record_at(gap.start)?.is_some_and(|(record, start)| start < gap.end && record.position >= 0) {
                     return Err(Error::invalid(format!("it lacks the records at byte {}", gap.start.block())));
                 }

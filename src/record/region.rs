@@ -106,6 +106,12 @@ impl Region {
         Ok(regions)
     }
 
+    /// A test of whether a record overlaps any of `regions`.
+    pub fn any_of(regions: &[Self], header: &Header) -> Result<impl Fn(Record<'_>) -> bool + Send + Sync + use<>> {
+        let regions = RegionSet::new(regions, header)?;
+        Ok(move |record: Record<'_>| regions.holds(record))
+    }
+
     /// The contig's name, or `None` for `*`.
     pub fn contig(&self) -> Option<&[u8]> {
         self.contig.as_deref()

@@ -105,7 +105,7 @@ impl<'a> Parser<'a> {
                 0 => wrong(
                     "RNAME",
                     name,
-                    "needs an @SQ line; was the file saved without -h? -T FASTA supplies the contigs",
+                    "needs an @SQ line; was the file saved without -h? -T FASTA or -t FAI supplies the contigs",
                 ),
                 _ => wrong("RNAME", name, "is not in the header's @SQ lines"),
             })?;

@@ -10,6 +10,7 @@ use crate::jobs::{Jobs, Threads};
 use crate::limits::{self, MAX_HEADER_BYTES, MAX_RECORD_BYTES};
 use crate::record::batch::{Batch, BatchBuf};
 use crate::record::header::Header;
+use crate::reference::Reference;
 
 pub(crate) struct SamSource<R> {
     pub chunks: Chunks<R>,
@@ -29,8 +30,23 @@ struct Parsed {
 }
 
 impl<R: Read> SamSource<R> {
-    pub fn open(mut chunks: Chunks<R>, threads: &Threads, warnings: &Warnings) -> Result<(Self, Header)> {
-        let (header, lines) = read_header(&mut chunks)?;
+    /// A header with no `@SQ` lines gets the `given` contigs, or else the reference's if an early read is placed.
+    pub fn open(
+        mut chunks: Chunks<R>,
+        given: Option<&[(Vec<u8>, u64)]>,
+        reference: Option<&Reference>,
+        threads: &Threads,
+        warnings: &Warnings,
+    ) -> Result<(Self, Header)> {
+        let (mut header, lines) = read_header(&mut chunks)?;
+        match (given, reference) {
+            _ if header.contig_count() > 0 => {}
+            (Some(contigs), _) => header = with_contigs(&header, contigs)?,
+            (None, Some(reference)) if has_placed_read(&mut chunks)? => {
+                header = with_contigs(&header, &reference.contigs()?)?;
+            }
+            _ => {}
+        }
         let (jobs, warnings) = (Jobs::new(threads), warnings.clone());
         Ok((Self { chunks, header: header.clone(), warnings, partial: Vec::new(), jobs, lines, ended: false }, header))
     }
@@ -80,6 +96,28 @@ impl<R: Read + Seek> SamSource<R> {
         (self.partial, self.ended, self.lines) = (Vec::new(), false, read_header(&mut self.chunks)?.1);
         Ok(())
     }
+}
+
+fn has_placed_read<R: Read>(chunks: &mut Chunks<R>) -> Result<bool> {
+    const LOOKED_AT: usize = 4 << 20;
+    let text = chunks.peek(LOOKED_AT)?;
+    let lines = text[..text.len().min(LOOKED_AT)].split(|&byte| byte == b'\n');
+    let mut contigs = lines.filter_map(|line| line.split(|&byte| byte == b'\t').nth(2));
+    Ok(contigs.any(|contig| !matches!(contig, b"" | b"*")))
+}
+
+/// The header with `@SQ` lines after its `@HD`.
+fn with_contigs(header: &Header, contigs: &[(Vec<u8>, u64)]) -> Result<Header> {
+    let text = header.text();
+    let first_len = memchr::memchr(b'\n', text).filter(|_| text.starts_with(b"@HD")).map_or(0, |end| end + 1);
+    let mut added = Vec::new();
+    for (name, len) in contigs {
+        if name.is_empty() || name.iter().any(|&byte| byte <= b' ') {
+            return Err(Error::Options(format!("\"{}\" cannot be the name of a contig", crate::error::shown(name))));
+        }
+        added.extend([b"@SQ\tSN:", &name[..], format!("\tLN:{len}\n").as_bytes()].concat());
+    }
+    Header::lenient([&text[..first_len], &added, &text[first_len..]].concat())
 }
 
 fn without_return(line: &[u8]) -> &[u8] {

@@ -134,7 +134,8 @@ impl<R: Read> Containers<R> {
     /// At the first container of `input`, which holds the same file.
     pub fn fork<S: Read + Seek>(&self, input: Input<S>) -> Result<Containers<S>> {
         let mut fork = Containers::of_split(input, self.version);
-        fork.start = self.start;
+        (fork.start, fork.is_trusted, fork.counters.are_reliable) =
+            (self.start, self.is_trusted, self.counters.are_reliable);
         fork.seek(self.start, self.whole()).map(|()| fork)
     }
 

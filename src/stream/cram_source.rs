@@ -5,11 +5,11 @@ use std::io::{Read, Seek};
 use std::sync::Arc;
 
 use super::containers::{Containers, End, Stored};
-use super::query::{self, SliceCache};
+use super::query::{self, Placements, SliceCache, Visit};
 use crate::cram::format::index::{Address, Crai};
 use crate::cram::read::container::{self, Context, Decoded};
 use crate::cram::read::selection::Selection;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, stale};
 use crate::input::buffered::Input;
 use crate::jobs::{Jobs, Threads};
 use crate::record::batch::Batch;
@@ -18,7 +18,7 @@ use crate::record::region::RegionSet;
 /// A decoded base takes about this many bytes, with its share of the name and tags.
 const BYTES_PER_BASE: u64 = 3;
 
-type Fetch<R> = fn(&mut Containers<R>, Address) -> Result<query::StoredSlice>;
+type Fetch<R> = fn(&mut Containers<R>, Visit, &[&RegionSet], &mut Placements) -> Result<Option<query::StoredSlice>>;
 
 /// What a job gave, and the address to keep it under if a query asked for it.
 type Finished = (Result<Vec<Decoded>>, Option<Address>);
@@ -30,8 +30,9 @@ pub(super) struct CramSource<R> {
     ready: VecDeque<Decoded>,
     ended: bool,
     /// The slices still to read for a query, and how to read one, which only a source that can seek knows.
-    slices: Option<(VecDeque<Address>, Fetch<R>)>,
+    slices: Option<(VecDeque<Visit>, Fetch<R>)>,
     cache: SliceCache,
+    placements: Placements,
     /// What was passed over, when salvaging.
     pub damage: Option<Vec<String>>,
     pub proven_records: u64,
@@ -47,6 +48,7 @@ impl<R: Read> CramSource<R> {
             ended: false,
             slices: None,
             cache: SliceCache::default(),
+            placements: Placements::default(),
             damage: salvage.then(Vec::new),
             proven_records: 0,
         }
@@ -100,13 +102,15 @@ impl<R: Read> CramSource<R> {
 
     fn start_job(&mut self, filters: &[&RegionSet]) -> Result<bool> {
         let context = self.context.clone();
-        if let Some((addresses, fetch)) = &mut self.slices {
-            let Some(address) = addresses.pop_front() else { return Ok(false) };
+        if let Some((visits, fetch)) = &mut self.slices {
+            let Some(visit @ Visit { address, .. }) = visits.pop_front() else { return Ok(false) };
             if let Some(slice) = self.cache.get(address) {
                 self.jobs.put((Ok(vec![slice]), None));
                 return Ok(true);
             }
-            let slice = fetch(&mut self.containers, address)?;
+            let Some(slice) = fetch(&mut self.containers, visit, filters, &mut self.placements)? else {
+                return Ok(true);
+            };
             self.jobs.start(8 * address.len as usize, move || (slice.decode(&context), Some(address)));
             return Ok(true);
         }
@@ -133,9 +137,19 @@ impl<R: Read + Seek> CramSource<R> {
         self.containers.seek(offset, end)
     }
 
+    pub fn check_index(&mut self, index: &Crai) -> Result<()> {
+        let contigs = self.context.header.contig_count();
+        match index.entries().iter().find(|entry| entry.placement.contig >= contigs as i32) {
+            Some(entry) => {
+                Err(stale(format_args!("it names contig {}, and the file has {contigs}", entry.placement.contig)))
+            }
+            None => query::check_index(&mut self.containers, index).map(drop),
+        }
+    }
+
     pub fn query(&mut self, regions: &RegionSet, index: &Crai) {
         self.forget();
-        self.slices = Some((query::addresses(regions, index).into(), query::fetch));
+        self.slices = Some((query::visits(regions, index).into(), query::fetch));
     }
 
     /// The number of records from here on, by the containers' headers. `None` if that would not be right.

@@ -3,20 +3,23 @@
 use std::fmt;
 use std::fs::{self, File};
 use std::io::{Read, Write};
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use flate2::read::MultiGzDecoder;
 
-use super::Format;
+use super::{Format, query};
 use crate::bam::index::{BAI_MAGIC, BinIndex, CSI_MAGIC};
-use crate::cram::format::index::Crai;
+use crate::cram::format::index::{Address, Crai};
 use crate::error::{Error, Result};
 use crate::input::chunks::GZIP_MAGIC;
 use crate::limits;
+use crate::record::region::RegionSet;
 
 /// A BAI, or a CSI once inflated. That of a human genome has about 10 MB.
 const MAX_BIN_INDEX_BYTES: usize = 1 << 30;
+const LONGEST_BLOCK: u64 = 64 << 10;
 
 /// A format of indexes. It prints as its files' extension.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -167,6 +170,38 @@ impl Index {
     /// prints them. A CRAI does not have them, and a BAI or CSI need not.
     pub fn record_counts(&self, contig: Option<usize>) -> Option<(u64, u64)> {
         self.bins()?.counts(contig).map(<(u64, u64)>::from)
+    }
+
+    /// About the bytes of the file that a query for `regions` reads.
+    pub(crate) fn byte_ranges(&self, regions: &RegionSet) -> Vec<Range<u64>> {
+        /// Holds a container's header and compression header, nearly always.
+        const CONTAINER_START: u64 = 4 << 10;
+        match &*self.0 {
+            Kind::Crai(index) => {
+                let slices = query::visits(regions, index).into_iter().flat_map(|visit| {
+                    let Address { container, landmark, len } = visit.address;
+                    let slice = (!visit.is_beside).then_some((container.saturating_add(landmark.into()), len.into()));
+                    let parts = [(container, 0)].into_iter().chain(slice);
+                    parts.map(|(start, len)| start..start.saturating_add(len + CONTAINER_START))
+                });
+                slices.collect()
+            }
+            Kind::Bins(index) => {
+                // The records on no contig run to the end of the file, as a read of the whole file does.
+                let stretches = index.stretches(regions, Default::default()).into_iter();
+                stretches
+                    .filter_map(|stretch| Some(stretch.start.block()..stretch.end?.block() + LONGEST_BLOCK))
+                    .collect()
+            }
+        }
+    }
+
+    /// The end of the file, which is read to see that the index is its own.
+    pub(crate) fn last_bytes(&self) -> Option<Range<u64>> {
+        let index = self.bins()?;
+        let last = index.first_and_last().last()?.start.block();
+        Some(last..index.end()?.block().saturating_add(LONGEST_BLOCK))
+            .filter(|range| range.end.saturating_sub(last) < 4 * LONGEST_BLOCK)
     }
 
     pub(crate) fn of_cram(index: Crai) -> Self {

@@ -7,6 +7,7 @@ mod cram_sink;
 mod cram_source;
 pub(crate) mod difference;
 pub(crate) mod index;
+pub(crate) mod input_file;
 pub(crate) mod output_file;
 pub(crate) mod query;
 pub(crate) mod reader;

@@ -1,7 +1,10 @@
 //! Finds and reads the slices that an index names, and keeps the last few for the next query.
 
 use std::collections::VecDeque;
+use std::collections::hash_map::Entry;
 use std::io::{Read, Seek};
+
+use rustc_hash::FxHashMap;
 
 use super::containers::{Containers, Stored};
 use crate::cram::format::block::Block;
@@ -17,17 +20,33 @@ use crate::record::region::RegionSet;
 const CACHE_BYTES: usize = 32 << 20;
 const CACHE_SLICES: usize = 64;
 
+/// Lines that break the order of contigs are compared with the file up to this many.
+const STRAY_LINES_CHECKED: usize = 16;
+
+/// A slice to look at.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Visit {
+    pub address: Address,
+    /// The index places it outside the regions, so it is read only if its container's header does not.
+    pub is_beside: bool,
+}
+
 /// The slices that may hold records of `regions`, in the order of the file.
-pub(crate) fn addresses(regions: &RegionSet, index: &Crai) -> Vec<Address> {
-    let mut addresses: Vec<Address> = regions.iter().flat_map(|(contig, range)| index.slices(contig, range)).collect();
-    addresses.sort_unstable();
-    addresses.dedup_by_key(|address| (address.container, address.landmark));
-    addresses
+pub(crate) fn visits(regions: &RegionSet, index: &Crai) -> Vec<Visit> {
+    let mut visits = Vec::new();
+    for (contig, range) in regions.iter() {
+        visits.extend(index.slices(contig, range.clone()).map(|address| Visit { address, is_beside: false }));
+        visits.extend(index.slices_beside(contig, range).map(|address| Visit { address, is_beside: true }));
+    }
+    visits.sort_unstable();
+    visits.dedup_by_key(|visit| (visit.address.container, visit.address.landmark));
+    visits
 }
 
 /// Makes sure that the file ends, whole, where its index does, and says where its last container ends.
 pub(crate) fn check_index<R: Read + Seek>(containers: &mut Containers<R>, index: &Crai) -> Result<u64> {
     check_gaps(containers, index)?;
+    check_stray_lines(containers, index)?;
     let last = index.entries().iter().map(|entry| entry.address).max();
     containers.seek(last.map_or(containers.start, |last| last.container), containers.whole())?;
     let mut end = containers.input.offset();
@@ -77,6 +96,26 @@ fn check_gaps<R: Read + Seek>(containers: &mut Containers<R>, index: &Crai) -> R
     Ok(())
 }
 
+/// Makes sure of each line that names another contig than those on either side of it share.
+fn check_stray_lines<R: Read + Seek>(containers: &mut Containers<R>, index: &Crai) -> Result<()> {
+    let strays = index.entries().windows(3).filter(|lines| {
+        let [before, own, after] = [0, 1, 2].map(|at| lines[at].placement.contig);
+        before == after && own != before
+    });
+    for lines in strays.take(STRAY_LINES_CHECKED) {
+        let stored = header_at(containers, lines[1].address)?;
+        if !agrees(index, &stored)? {
+            return Err(stale(format_args!("it describes other records than the {} has", stored.location)));
+        }
+    }
+    Ok(())
+}
+
+fn header_at<R: Read + Seek>(containers: &mut Containers<R>, address: Address) -> Result<Stored> {
+    containers.seek(address.container, containers.whole())?;
+    containers.next_header().map_err(stale)?.ok_or_else(|| stale("it points past the end"))
+}
+
 fn agrees(index: &Crai, stored: &Stored) -> Result<bool> {
     let entries = || index.entries().iter().filter(|entry| entry.address.container == stored.location.offset);
     let Placement { contig, start, .. } = stored.header.placement;
@@ -98,9 +137,26 @@ pub(super) struct StoredSlice {
     bytes: Vec<u8>,
 }
 
-pub(super) fn fetch<R: Read + Seek>(containers: &mut Containers<R>, address: Address) -> Result<StoredSlice> {
-    containers.seek(address.container, containers.whole())?;
-    let mut container = containers.next_header().map_err(stale)?.ok_or_else(|| stale("it points past the end"))?;
+/// The placements in the headers of containers that were read for lying beside a query.
+pub(super) type Placements = FxHashMap<u64, Placement>;
+
+/// `None` if the slice turns out to lie outside `regions`.
+pub(super) fn fetch<R: Read + Seek>(
+    containers: &mut Containers<R>,
+    Visit { address, is_beside }: Visit,
+    regions: &[&RegionSet],
+    placements: &mut Placements,
+) -> Result<Option<StoredSlice>> {
+    if is_beside {
+        let placement = match placements.entry(address.container) {
+            Entry::Occupied(known) => *known.get(),
+            Entry::Vacant(slot) => *slot.insert(header_at(containers, address)?.header.placement),
+        };
+        if placement.contig < 0 || !regions.iter().all(|regions| placement.may_touch(regions)) {
+            return Ok(None);
+        }
+    }
+    let mut container = header_at(containers, address)?;
     let (header, location) = (&container.header, container.location);
     let number = header.landmarks.iter().position(|&landmark| landmark as u32 == address.landmark);
     let number = number.ok_or_else(|| stale(format_args!("no slice is where it says in the {location}")))?;
@@ -112,7 +168,7 @@ pub(super) fn fetch<R: Read + Seek>(containers: &mut Containers<R>, address: Add
     if input.append(range.len(), &mut bytes)? < range.len() {
         return Err(cut_short().at(location));
     }
-    Ok(StoredSlice { container, number, bytes })
+    Ok(Some(StoredSlice { container, number, bytes }))
 }
 
 impl StoredSlice {

@@ -169,7 +169,7 @@ impl<R: Read> Reader<R> {
     /// What the caller should know so far, such as that lower-case bases in SAM became upper case: one message of each
     /// kind.
     pub fn warnings(&self) -> Vec<String> {
-        self.warnings.messages()
+        self.warnings.messages().into_iter().chain(self.gap().map(String::from)).collect()
     }
 
     /// What [`ReaderBuilder::salvage`] has passed over so far.
@@ -185,6 +185,11 @@ impl<R: Read> Reader<R> {
     /// How many records so far have matched the CRC of the originals that a cramkit file holds.
     pub fn records_proven(&self) -> u64 {
         if let Source::Cram(cram) = &self.source { cram.proven_records } else { 0 }
+    }
+
+    /// The first sign so far that records were lost from the file.
+    pub(crate) fn gap(&self) -> Option<&str> {
+        self.source.records().gap().filter(|_| !self.options.salvage)
     }
 
     pub(crate) fn threads(&self) -> &Threads {

@@ -11,6 +11,7 @@ use crate::cram::read::selection::{Fields, MdNm, Selection};
 use crate::error::{Error, Result};
 use crate::jobs::Threads;
 use crate::reference::Reference;
+use crate::remote::file::Remote;
 
 /// Sets up a [`Reader`].
 ///
@@ -34,6 +35,10 @@ pub struct ReaderBuilder {
     /// The file to look for an index beside.
     pub(super) path: Option<PathBuf>,
     pub(super) stamp: Option<Stamp>,
+    pub(super) remote: Option<Remote>,
+    /// Names and lengths, for SAM with no `@SQ` lines.
+    pub(super) contigs: Option<Vec<(Vec<u8>, u64)>>,
+    pub(super) is_trusted: bool,
     pub(super) ignore_restore: bool,
     pub(super) salvage: bool,
 }
@@ -96,6 +101,17 @@ impl ReaderBuilder {
     /// Passes over a CRAM's damaged containers or a BAM's damaged blocks, and lists them in [`Reader::damage`].
     pub fn salvage(self, salvage: bool) -> Self {
         Self { salvage, ..self }
+    }
+
+    /// Lifts the limits on how far a CRAM container may expand. A damaged or hostile file can then take any memory.
+    pub fn trusted(self, is_trusted: bool) -> Self {
+        Self { is_trusted, ..self }
+    }
+
+    /// Sets the names and lengths of the contigs of SAM that has no `@SQ` lines. Without this, such a file gets those of
+    /// the reference, if a read in its first 4 MiB is placed.
+    pub fn contigs<N: Into<Vec<u8>>>(self, contigs: impl IntoIterator<Item = (N, u64)>) -> Self {
+        Self { contigs: Some(contigs.into_iter().map(|(name, len)| (name.into(), len)).collect()), ..self }
     }
 
     /// Opens a SAM, BAM or CRAM file and reads its header.

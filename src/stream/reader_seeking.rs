@@ -7,8 +7,9 @@ use std::sync::PoisonError;
 
 use super::Format;
 use super::index::{self, Index};
+use super::input_file;
 use super::reader::{Pass, Reader, State};
-use super::reader_builder::Stamp;
+use super::reader_builder::{ReaderBuilder, Stamp};
 use super::spool::Spool;
 use crate::error::{Error, Result};
 use crate::input::buffered::Input;
@@ -19,6 +20,8 @@ use crate::record::region::{Region, RegionSet};
 #[derive(Default)]
 pub(super) struct SharedIndex {
     found: Option<Index>,
+    /// A server is asked only once.
+    was_asked_for: bool,
     /// Whether the index can be used, once it has been compared with the file.
     is_usable: Option<bool>,
 }
@@ -47,7 +50,10 @@ impl<R: Read + Seek> Reader<R> {
         self.start_pass(|reader, was| {
             let mut state = State::Placed;
             match reader.usable_index()? {
-                Some(index) => reader.source.seeking().go_to_regions(&regions, &index),
+                Some(index) => {
+                    reader.options.remote.iter().for_each(|remote| remote.expect(index.byte_ranges(&regions)));
+                    reader.source.seeking().go_to_regions(&regions, &index);
+                }
                 None => {
                     reader.go_to_start(was)?;
                     reader.warn_of_no_index();
@@ -104,6 +110,13 @@ impl<R: Read + Seek> Reader<R> {
             }
             self.options.index = shared.found.clone();
         }
+        if let (None, Some(remote)) = (&self.options.index, &self.options.remote) {
+            let mut shared = self.index.lock().unwrap_or_else(PoisonError::into_inner);
+            if !shared.was_asked_for {
+                (shared.found, shared.was_asked_for) = (input_file::index_beside(remote, self.format())?, true);
+            }
+            self.options.index = shared.found.clone();
+        }
         Ok(self.options.index.as_ref())
     }
 
@@ -145,7 +158,9 @@ impl<R: Read + Seek> Reader<R> {
             Some(is_usable) => is_usable,
             None => {
                 let was = std::mem::replace(&mut self.pass.state, State::Failed);
-                let is_usable = self.source.seeking().check_index(&index)?;
+                let remote = self.options.remote.as_ref();
+                remote.inspect(|remote| remote.expect(index.last_bytes().into_iter().collect()));
+                let is_usable = self.source.seeking().check_index(&index, remote.is_some())?;
                 self.pass.state = if is_usable { State::Reading } else { was };
                 self.index.lock().unwrap_or_else(PoisonError::into_inner).is_usable = Some(is_usable);
                 is_usable
@@ -168,6 +183,13 @@ impl<R: Read + Seek> Reader<R> {
     }
 
     fn warn_of_no_index(&self) {
+        if let Some(remote) = &self.options.remote {
+            let why = match remote.has_ranges() {
+                true => "no index was found beside it; name one as URL##idx##INDEX",
+                false => "its server does not send ranges",
+            };
+            self.warnings.add("no index", || format!("all of {remote:?} is downloaded, since {why}"));
+        }
         let Some(path) = self.options.path.as_ref().filter(|path| path.is_file()) else { return };
         let advice = match self.format() {
             Format::Sam => "sorted BAM or CRAM can have one",
@@ -183,13 +205,27 @@ impl<R: Read> Reader<R> {
         let source = self.source.fork(Input::new(input), &self.options, &self.warnings);
         Ok(Reader {
             source: source.map_err(|error| self.named(error))?,
-            options: self.options.clone(),
+            options: ReaderBuilder { remote: None, ..self.options.clone() },
             header: self.header.clone(),
             index: self.index.clone(),
             pass: Pass::default(),
             restricted: self.restricted.clone(),
             warnings: self.warnings.clone(),
         })
+    }
+
+    /// The file that this reader opened, once more.
+    pub(super) fn reopen(&self) -> Result<File> {
+        let Some((path, opened)) = self.options.path.as_ref().zip(self.options.stamp) else {
+            return Err(Error::Options(
+                "only a file that was opened by its path can be forked; use `fork_with`".into(),
+            ));
+        };
+        let file = File::open(path).map_err(|error| Error::in_file(error, path))?;
+        if Stamp::of(&file) != Some(opened) {
+            return Err(self.named(Error::invalid("it has changed since it was opened")));
+        }
+        Ok(file)
     }
 }
 
@@ -204,15 +240,6 @@ impl Reader<File> {
     /// # Ok::<(), cramkit::Error>(())
     /// ```
     pub fn fork(&self) -> Result<Self> {
-        let Some((path, opened)) = self.options.path.as_ref().zip(self.options.stamp) else {
-            return Err(Error::Options(
-                "only a file that was opened by its path can be forked; use `fork_with`".into(),
-            ));
-        };
-        let file = File::open(path).map_err(|error| Error::in_file(error, path))?;
-        if Stamp::of(&file) != Some(opened) {
-            return Err(self.named(Error::invalid("it has changed since it was opened")));
-        }
-        self.fork_with(file)
+        self.fork_with(self.reopen()?)
     }
 }

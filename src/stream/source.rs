@@ -4,11 +4,11 @@ use std::io::{Read, Seek};
 use std::ops::Range;
 use std::path::Path;
 
+use super::Format;
 use super::containers::{Containers, End};
 use super::cram_source::CramSource;
 use super::index::Index;
 use super::reader_builder::ReaderBuilder;
-use super::{Format, query};
 use crate::bam::cursor::Data;
 use crate::bam::header::MAGIC as BAM_MAGIC;
 use crate::bam::source::BamSource;
@@ -41,6 +41,11 @@ pub(super) trait Records {
     fn damage(&self) -> &[String] {
         &[]
     }
+
+    /// The first sign so far that records were lost from the file.
+    fn gap(&self) -> Option<&str> {
+        None
+    }
 }
 
 /// What an input that can seek answers too.
@@ -48,7 +53,8 @@ pub(super) trait Seeking {
     fn go_to_start(&mut self) -> Result<()>;
 
     /// Makes sure that `index` is that of this file, and says whether it can be used. It may move the source.
-    fn check_index(&mut self, _: &Index) -> Result<bool> {
+    /// Where each seek is a request, only what looks wrong is checked.
+    fn check_index(&mut self, _: &Index, _is_remote: bool) -> Result<bool> {
         Ok(false)
     }
 
@@ -101,7 +107,9 @@ impl<R: Read> Source<R> {
             }
             [b'>', ..] => Err(Error::invalid("this looks like FASTA, not SAM, BAM or CRAM; use `cramkit pack`")),
             _ => {
-                SamSource::open(chunks, &options.threads, warnings).map(|(sam, header)| (Self::Sam(sam.into()), header))
+                let (contigs, reference) = (options.contigs.as_deref(), options.reference.as_ref());
+                let (sam, header) = SamSource::open(chunks, contigs, reference, &options.threads, warnings)?;
+                Ok((Self::Sam(sam.into()), header))
             }
         }
     }
@@ -116,7 +124,8 @@ impl<R: Read> Source<R> {
         Self::cram(Containers::of_split(input, start.version), start.header_text, options)
     }
 
-    fn cram(containers: Containers<R>, header_text: Vec<u8>, options: &ReaderBuilder) -> Result<(Self, Header)> {
+    fn cram(mut containers: Containers<R>, header_text: Vec<u8>, options: &ReaderBuilder) -> Result<(Self, Header)> {
+        containers.is_trusted = options.is_trusted;
         let header = Header::lenient(header_text)?;
         let name = options.name.as_deref().and_then(Path::file_name);
         let context = Context {
@@ -215,8 +224,8 @@ impl<R: Read + Seek> Seeking for BamSource<R> {
         self.rewind()
     }
 
-    fn check_index(&mut self, index: &Index) -> Result<bool> {
-        index.bins().map(|index| self.check_bins(index)).transpose().map(|checked| checked.is_some())
+    fn check_index(&mut self, index: &Index, is_remote: bool) -> Result<bool> {
+        index.bins().map(|index| self.check_bins(index, !is_remote)).transpose().map(|checked| checked.is_some())
     }
 
     fn go_to_regions(&mut self, regions: &RegionSet, index: &Index) {
@@ -246,6 +255,10 @@ impl<R: Read> Records for CramSource<R> {
         true
     }
 
+    fn gap(&self) -> Option<&str> {
+        self.containers.gap()
+    }
+
     fn damage(&self) -> &[String] {
         self.damage.as_deref().unwrap_or_default()
     }
@@ -256,9 +269,9 @@ impl<R: Read + Seek> Seeking for CramSource<R> {
         self.seek(self.containers.start, self.containers.whole())
     }
 
-    fn check_index(&mut self, index: &Index) -> Result<bool> {
+    fn check_index(&mut self, index: &Index, _: bool) -> Result<bool> {
         index.format().check_for(Format::Cram)?;
-        index.crai().map(|index| query::check_index(&mut self.containers, index)).transpose().map(|end| end.is_some())
+        index.crai().map(|index| CramSource::check_index(self, index)).transpose().map(|checked| checked.is_some())
     }
 
     fn go_to_regions(&mut self, regions: &RegionSet, index: &Index) {

@@ -125,6 +125,18 @@ impl WriterBuilder {
         self
     }
 
+    /// Stores each MD tag, for readers that do not generate it from the reference. The file is larger.
+    pub fn store_md(mut self, store: bool) -> Self {
+        self.choices.stores_md_nm[0] = store;
+        self
+    }
+
+    /// As [`store_md`](Self::store_md), for NM.
+    pub fn store_nm(mut self, store: bool) -> Self {
+        self.choices.stores_md_nm[1] = store;
+        self
+    }
+
     /// With `false`, does not add the reference's path to `@SQ` lines as `UR`.
     pub fn reference_url(mut self, add: bool) -> Self {
         self.choices.omit_url = !add;

@@ -10,7 +10,8 @@ use crate::stream::reader::Reader;
 
 impl<R: Read> Reader<R> {
     /// Decodes the remaining records, down to each tag, and says how many they are. [`Reader::records_proven`] then
-    /// says how many matched the CRC of their originals.
+    /// says how many matched the CRC of their originals. A gap in the record counters of a file that cramkit wrote or
+    /// joined is an error.
     pub fn verify(&mut self) -> Result<u64> {
         let mut count = 0;
         while let Some(batch) = self.read_batch()? {
@@ -19,7 +20,7 @@ impl<R: Read> Reader<R> {
                 |record: Record| record.tags().try_for_each(|tag| tag.map(drop)).map_err(|why| record.blame(why));
             batch.iter().try_for_each(check).map_err(|error| self.named(error))?;
         }
-        Ok(count)
+        self.gap().map_or(Ok(count), |gap| Err(self.named(Error::invalid(gap))))
     }
 
     /// Reads this file and `original` to their ends, and says how many records they have. The first record that is

@@ -5,6 +5,7 @@ pub mod awkward;
 pub mod layouts;
 #[path = "../../examples/sample/mod.rs"]
 pub mod sample;
+pub mod server;
 pub mod specs;
 
 use std::io::{Cursor, Read};
@@ -145,6 +146,7 @@ impl Folder {
         let mut command = Command::new(program);
         command.args(args.split_whitespace()).current_dir(self.0.path());
         command.env("REF_PATH", self.path("md5/%s")).env("REF_CACHE", self.path("cache/%2s/%s"));
+        command.env("no_proxy", "127.0.0.1");
         command
     }
 

@@ -64,6 +64,15 @@ fn declared_sizes_past_the_limits_are_refused() {
 }
 
 #[test]
+fn a_trusted_file_may_expand_past_the_limits() {
+    // Reads with no SEQ, as long secondary alignments are, take work but no memory.
+    let file = constant_file(200, &[("RL", 1 << 24), ("CF", 8)], None);
+    let reading = Reader::builder().fields(cramkit::Fields::CIGAR);
+    assert_says(try_records(&file, reading.clone()).unwrap_err(), "--trusted");
+    assert_eq!(records(&file, reading.trusted(true)).len(), 200);
+}
+
+#[test]
 fn a_read_of_four_million_bases_at_the_end_of_a_two_gigabase_contig_passes() {
     let header = Header::parse("@SQ\tSN:big\tLN:2147483647\n").unwrap();
     let builder = RecordBuf::builder().flags(Flags::empty()).position(0, 2_143_483_647).cigar_text("4000000M");

@@ -85,13 +85,15 @@ fn pipes_work_and_a_closed_one_ends_quietly() {
 fn a_link_is_followed_and_a_signal_or_a_full_disk_leaves_nothing() {
     let sample = Sample::new(5000, 17);
     let folder = Folder::with(&sample);
-    let mut child = folder.cramkit_command("convert - -o out.cram").stdin(Stdio::piped()).spawn().unwrap();
-    child.stdin.as_mut().unwrap().write_all(sample.sam.as_bytes()).unwrap();
-    assert_eq!(folder.names().len(), 3, "the unfinished file is there");
-    let still_open = child.stdin.take();
-    printed(folder.command("sh", "-c").arg(format!("kill {}", child.id())));
-    assert!(!child.wait().unwrap().success());
-    drop(still_open);
+    for signal in ["TERM", "USR1", "ALRM"] {
+        let mut child = folder.cramkit_command("convert - -o out.cram").stdin(Stdio::piped()).spawn().unwrap();
+        child.stdin.as_mut().unwrap().write_all(sample.sam.as_bytes()).unwrap();
+        assert_eq!(folder.names().len(), 3, "the unfinished file is there");
+        let still_open = child.stdin.take();
+        printed(folder.command("sh", "-c").arg(format!("kill -{signal} {}", child.id())));
+        assert!(!child.wait().unwrap().success());
+        drop(still_open);
+    }
 
     let script = format!("ulimit -f 20; exec '{}' convert in.sam -o out.cram", env!("CARGO_BIN_EXE_cramkit"));
     let limited = folder.command("sh", "-c").arg(script).output().unwrap();

@@ -14,3 +14,12 @@ fn released_files_still_give_their_originals() {
         assert_eq!((records, reader.records_proven()), (160, 160), "{name}");
     }
 }
+
+#[test]
+fn a_released_header_block_still_gives_its_original() {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/released/header-1");
+    let [mut stored, mut original] =
+        ["repaired.cram", "original.sam"].map(|name| Reader::open(root.join(name)).unwrap());
+    assert_eq!(stored.header().text(), original.header().text());
+    assert_eq!(stored.verify_against(&mut original).unwrap(), 1);
+}

@@ -205,8 +205,9 @@ impl BinIndex {
     }
 
     /// What no chunk covers, from the record at `first` to the last chunk. Every record is in a chunk, so a gap can only
-    /// lie between two names of one place: the end of a block, and the start of the next. Gaps that cannot be that come first.
-    pub fn gaps(&self, first: VirtualOffset) -> Vec<Chunk> {
+    /// lie between two names of one place: the end of a block, and the start of the next. Those are the usual gaps,
+    /// and come last.
+    pub fn gaps(&self, first: VirtualOffset, with_usual: bool) -> Vec<Chunk> {
         let mut chunks: Vec<_> = self.contigs.iter().flat_map(ContigBins::chunks).map(|(_, chunk)| chunk).collect();
         chunks.sort_unstable_by_key(|chunk| chunk.start);
         let (mut gaps, mut covered) = (Vec::new(), first);
@@ -218,6 +219,7 @@ impl BinIndex {
         }
         let is_between_blocks =
             |gap: &Chunk| gap.end.within() == 0 && gap.end.block() - gap.start.block() <= LARGEST_BLOCK as u64;
+        gaps.retain(|gap| with_usual || !is_between_blocks(gap));
         gaps.sort_by_key(is_between_blocks);
         gaps
     }

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use cramkit::{Error, Index, IndexFormat, Reader, Result};
+use cramkit::{Error, Index, IndexFormat, InputFile, Reader, Result};
 
 use crate::{Common, input, output, paths};
 
@@ -34,6 +34,9 @@ impl Options {
         match named {
             None if self.input.as_os_str() == "-" => {
                 return Err(Error::Options("name the index of standard input with -o".into()));
+            }
+            None if InputFile::is_url(&self.input) => {
+                return Err(Error::Options("name the index of a URL with -o".into()));
             }
             None => {}
             Some(path) => paths::refuse_output_named(

@@ -5,10 +5,10 @@ use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum};
-use cramkit::{Error, MdNm, Reader, ReaderBuilder, Reference, Result, Threads};
+use cramkit::{Error, Index, InputFile, MdNm, Reader, ReaderBuilder, Reference, Result, Threads};
 use indicatif::{ProgressBar, ProgressBarIter};
 
-use crate::paths::in_file;
+use crate::paths::{self, in_file};
 
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Reading")]
@@ -19,15 +19,19 @@ pub struct Reading {
     /// Read only the standard part of a CRAM, as other readers do
     #[arg(long)]
     pub ignore_restore: bool,
+    /// Lift the limits on how far a CRAM container may expand; a damaged file can then take any memory
+    #[arg(long)]
+    trusted: bool,
 }
 
 impl Reading {
     pub fn open_reference(&self) -> Result<Option<Reference>> {
-        self.reference.as_ref().map(Reference::open).transpose()
+        self.reference.as_ref().map(|path| open_reference(path)).transpose()
     }
 
     pub fn builder(&self, reference: Option<&Reference>, threads: &Threads) -> ReaderBuilder {
-        let builder = Reader::builder().threads(threads.clone()).ignore_restore(self.ignore_restore);
+        let builder =
+            Reader::builder().threads(threads.clone()).ignore_restore(self.ignore_restore).trusted(self.trusted);
         reference.into_iter().fold(builder, |builder, reference| builder.reference(reference.clone()))
     }
 }
@@ -52,17 +56,37 @@ impl From<When> for MdNm {
     }
 }
 
-pub fn open(builder: ReaderBuilder, path: &Path) -> Result<Reader<File>> {
-    if path.as_os_str() == "-" { builder.name("-").build(standard_input()?) } else { builder.open(path) }
+pub fn open_reference(path: &Path) -> Result<Reference> {
+    if InputFile::is_url(path) {
+        return Err(in_file(
+            Error::Options("a reference is never fetched; download it, and give its path".into()),
+            path,
+        ));
+    }
+    Reference::open(path)
+}
+
+pub fn open(builder: ReaderBuilder, name: &Path) -> Result<Reader<InputFile>> {
+    let (file, index) = InputFile::split_index(name);
+    if file.as_os_str() != "-" {
+        return builder.open_input(name);
+    }
+    let index = index.map(|index| Index::read(open_bytes(index)?)).transpose()?;
+    index.into_iter().fold(builder, ReaderBuilder::index).name("-").build(standard_input()?.into())
 }
 
 /// A reader from start to end, which moves `bar` as it goes.
-pub fn open_with_bar(builder: ReaderBuilder, path: &Path, bar: &ProgressBar) -> Result<Reader<ProgressBarIter<File>>> {
-    builder.name(path).build(bar.wrap_read(open_bytes(path)?))
+pub fn open_with_bar(
+    builder: ReaderBuilder,
+    name: &Path,
+    bar: &ProgressBar,
+) -> Result<Reader<ProgressBarIter<InputFile>>> {
+    let path = paths::file_of(name);
+    builder.name(paths::shown(path)).build(bar.wrap_read(open_bytes(path)?))
 }
 
-pub fn open_bytes(path: &Path) -> Result<File> {
-    if path.as_os_str() == "-" { standard_input() } else { File::open(path).map_err(|error| in_file(error, path)) }
+pub fn open_bytes(path: &Path) -> Result<InputFile> {
+    if path.as_os_str() == "-" { standard_input().map(Into::into) } else { InputFile::open(path) }
 }
 
 /// As a file, which can seek if it is redirected from one.

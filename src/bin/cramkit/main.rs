@@ -4,6 +4,7 @@ mod cat;
 mod convert;
 mod encoding;
 mod filters;
+mod format_options;
 mod index;
 mod info;
 mod input;
@@ -14,10 +15,14 @@ mod paths;
 mod pipes;
 mod progress;
 mod reheader;
+mod sieve;
 mod sort;
+mod source;
 mod split;
+mod target;
 mod transfer;
 mod unpack;
+mod unsupported;
 mod values;
 mod verify;
 mod view;
@@ -26,13 +31,13 @@ use std::io::{ErrorKind, Write};
 use std::process::ExitCode;
 
 use clap::{Args, Parser, Subcommand};
-use cramkit::{Error, Header, Result, Threads};
+use cramkit::{Error, Header, InputFile, Result, Threads};
 
 /// Write and read CRAM 3.0 and 3.1: standard files, with nothing lost
 #[derive(Debug, Parser)]
 #[command(name = "cramkit", version, args_override_self = true, max_term_width = 110)]
 #[command(
-    after_help = "Example:\n  cramkit convert in.bam -T ref.fa -o out.cram\n\nA file may be - for standard input or output."
+    after_help = "Example:\n  cramkit convert in.bam -T ref.fa -o out.cram\n\nA file may be - for standard input or output, and an input may be an http or https URL."
 )]
 struct Cli {
     #[command(subcommand)]
@@ -78,7 +83,7 @@ impl Common {
 
     /// The command for this run's `@PG` line, unless that is turned off.
     fn command_line(&self) -> Option<String> {
-        let words: Vec<_> = std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned()).collect();
+        let words: Vec<_> = arguments().map(|word| InputFile::without_secrets(&word)).collect();
         (!self.no_program).then(|| format!("cramkit {}", words.join(" ")))
     }
 
@@ -91,9 +96,20 @@ impl Common {
     }
 }
 
+fn arguments() -> impl Iterator<Item = String> {
+    std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned())
+}
+
+/// The message without the secrets of any URL among the arguments.
+fn without_secrets(message: String) -> String {
+    let words: Vec<_> = arguments().collect();
+    let urls = words.iter().flat_map(|word| word.split("##idx##")).filter_map(|word| Some(&word[word.find("://")?..]));
+    urls.fold(message, |message, url| message.replace(url, &InputFile::without_secrets(url)))
+}
+
 /// Prints to standard error, which may be closed.
 fn say(message: impl std::fmt::Display) {
-    let _ = writeln!(std::io::stderr(), "cramkit: {message}");
+    let _ = writeln!(std::io::stderr(), "cramkit: {}", without_secrets(message.to_string()));
 }
 
 fn warn(warnings: impl IntoIterator<Item = String>) {
@@ -101,7 +117,17 @@ fn warn(warnings: impl IntoIterator<Item = String>) {
 }
 
 fn main() -> ExitCode {
-    let Cli { command, common } = Cli::parse();
+    let Cli { command, common } = match Cli::try_parse() {
+        Ok(cli) => cli,
+        Err(error) if !error.use_stderr() => error.exit(),
+        Err(mut error) => {
+            match unsupported::explain(&mut error) {
+                Some(message) => say(message),
+                None => _ = write!(std::io::stderr(), "{}", without_secrets(error.to_string())),
+            }
+            return ExitCode::from(2);
+        }
+    };
     let result = match command {
         Command::Convert(options) => options.run(&common),
         Command::View(options) => options.run(&common),

@@ -4,7 +4,7 @@ use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 
-use cramkit::{Error, Format, Header, Joiner, JoinerBuilder, OutputFile, Result, Version};
+use cramkit::{Error, Format, Header, InputFile, Joiner, JoinerBuilder, OutputFile, Result, Version};
 
 use crate::paths;
 
@@ -21,6 +21,21 @@ pub fn format(asked: Option<Format>, path: &Path) -> Result<Option<Format>> {
 }
 
 pub fn create<'a>(path: &Path, inputs: impl IntoIterator<Item = &'a PathBuf>) -> Result<OutputFile> {
+    if InputFile::is_url(path) {
+        return Err(paths::in_file(
+            Error::Options("a URL cannot be written; write a file, or pipe into a program that uploads".into()),
+            path,
+        ));
+    }
+    if InputFile::split_index(path).1.is_some() {
+        return Err(paths::in_file(
+            Error::Options("only view, convert and sort can name an index with ##idx##".into()),
+            path,
+        ));
+    }
+    let inputs = inputs
+        .into_iter()
+        .map(|input| if input.exists() || input.as_os_str() == "-" { input.clone() } else { paths::resolved(input) });
     watch_signals();
     let mut unfinished = UNFINISHED.lock().unwrap_or_else(PoisonError::into_inner);
     let file = OutputFile::create_apart_from(path, inputs)?;

@@ -87,7 +87,7 @@ impl Options {
         let inputs = || std::iter::once(&self.input).chain(&self.mates);
         let mut packer = Packer::new()
             .threads(common.threads()?)
-            .input_names(inputs().map(|path| path.display().to_string()))
+            .input_names(inputs().map(|path| paths::shown(path)))
             .verify(self.verify)
             .ultra(self.ultra.is_some())
             .reorder(self.reorder)

@@ -2,10 +2,24 @@
 
 use std::path::{Path, PathBuf};
 
-use cramkit::{Error, Result};
+use cramkit::{Error, InputFile, Result};
 
 pub fn in_file(error: impl Into<Error>, path: &Path) -> Error {
-    error.into().at(path.display())
+    error.into().at(shown(path))
+}
+
+/// A name as messages show it.
+pub fn shown(name: &Path) -> String {
+    InputFile::without_secrets(&name.to_string_lossy())
+}
+
+/// A name without the index that may follow it.
+pub fn file_of(name: &Path) -> &Path {
+    InputFile::split_index(name).0
+}
+
+pub fn can_seek(path: &Path) -> bool {
+    path.as_os_str() != "-" && (path.is_file() || InputFile::is_url(path))
 }
 
 /// Whether two names lead to one file, which need not exist yet.
@@ -14,7 +28,9 @@ pub fn are_same(first: &Path, second: &Path) -> bool {
 }
 
 /// One name for a file.
-fn resolved(path: &Path) -> PathBuf {
+pub fn resolved(path: &Path) -> PathBuf {
+    let path = file_of(path);
+    let path = path.to_str().and_then(|text| text.strip_prefix("file://")).map_or(path, Path::new);
     let in_folder = || Some(std::path::absolute(path).ok()?.parent()?.canonicalize().ok()?.join(path.file_name()?));
     path.canonicalize().ok().or_else(in_folder).unwrap_or_else(|| path.into())
 }

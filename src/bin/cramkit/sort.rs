@@ -3,11 +3,13 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
+use cramkit::codec::Level;
 use cramkit::sort::Order;
-use cramkit::{Error, Format, Reader, ReaderBuilder, Reference, Result, Sorter, Writer, WriterBuilder};
+use cramkit::{Error, Format, IndexFormat, Reader, ReaderBuilder, Result, Sorter, WriterBuilder};
 
 use crate::encoding::Encoding;
-use crate::{Common, input, output, paths, progress, values, warn};
+use crate::target::Target;
+use crate::{Common, input, paths, progress, values, warn};
 
 /// What the program, and each thread of reading and writing in the normal profile, need besides the sorter's memory.
 const PROGRAM_BYTES: u64 = 12 << 20;
@@ -22,12 +24,9 @@ pub struct Options {
     /// SAM, BAM or CRAM, told by its content
     #[arg(value_name = "IN", default_value = "-")]
     input: PathBuf,
-    /// The file to write
+    /// The file to write; BAM unless an option or its extension says not
     #[arg(short, long, value_name = "OUT", default_value = "-")]
     output: PathBuf,
-    /// Its format [default: by its extension, else bam]
-    #[arg(short = 'O', long = "output-fmt", value_name = "FORMAT", ignore_case = true, value_parser = values::format())]
-    format: Option<Format>,
     /// Sort by name, with numbers in names compared as numbers
     #[arg(short = 'n', conflicts_with = "write_index")]
     by_name: bool,
@@ -43,9 +42,11 @@ pub struct Options {
     /// The reference: FASTA, plain or compressed, with or without an index
     #[arg(long, value_name = "FASTA")]
     reference: Option<PathBuf>,
-    /// Also write OUT.crai or OUT.bai
-    #[arg(long)]
-    write_index: bool,
+    /// The same as --level, where 0 is -u
+    #[arg(short = 'l', value_name = "LEVEL", value_parser = clap::value_parser!(u8).range(..=9))]
+    compression: Option<u8>,
+    #[command(flatten)]
+    target: Target,
     #[command(flatten)]
     encoding: Encoding,
 }
@@ -54,23 +55,22 @@ impl Options {
     pub fn run(&self, common: &Common) -> Result<()> {
         let (threads, folder) = (common.threads()?, self.temporary_folder()?);
         let memory = self.sorter_memory(common, threads.count())?;
-        let format = output::format(self.format, &self.output)?.unwrap_or(Format::Bam);
-        let reference = self.reference.as_ref().map(Reference::open).transpose()?;
+        let mut encoding = self.encoding.clone();
+        encoding.level = self.compression.and_then(Level::new).or(encoding.level);
+        encoding.is_uncompressed = self.compression == Some(0);
+        let destination = self.target.resolve(&self.output, encoding, Some(Format::Bam), Some(IndexFormat::Csi))?;
+        let reference = self.reference.as_ref().or(destination.reference.as_ref());
+        let reference = reference.map(|path| input::open_reference(path)).transpose()?;
         let builder =
             reference.iter().cloned().fold(Reader::builder().threads(threads.clone()), ReaderBuilder::reference);
         let mut reader = input::open(builder, &self.input)?;
 
-        let inputs = [&self.input].into_iter().chain(&self.reference);
+        let inputs: Vec<_> = [self.input.clone()].into_iter().chain(self.reference.clone()).collect();
         // The output is started first, so that a mistake in it is not found after the sorting.
-        let file = if format == Format::Sam {
-            output::create(&self.output, inputs)
-        } else {
-            output::create_binary(&self.output, inputs)
-        }?;
+        let file = destination.create(&inputs)?;
         let folder = folder.or_else(|| Some(file.temporary_path()?.parent()?.into()));
-        let builder = Writer::builder().format(format).threads(threads.clone()).write_index(self.write_index);
-        let mut writer =
-            reference.into_iter().fold(self.encoding.apply(builder), WriterBuilder::reference).build_file(file)?;
+        let builder = destination.builder().threads(threads.clone());
+        let mut writer = reference.into_iter().fold(builder, WriterBuilder::reference).build_file(file)?;
 
         let order = match (self.by_name, self.by_name_bytes) {
             (true, _) => Order::Name,

@@ -1,159 +1,113 @@
-//! What `convert` and `view` share: opening the input and handing over the chosen records.
+//! What `convert` and `view` do: hand the chosen records of an input to an output.
 
-use std::collections::BTreeSet;
-use std::fs::File;
+use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use cramkit::{Batch, Error, Format, Header, Outline, OutputFile, Reader, ReaderBuilder, Region, Result};
+use cramkit::{Error, Format, IndexFormat, OutputFile, Result, Writer, WriterBuilder};
 
-use crate::filters::Filters;
-use crate::input::{self, Reading, When};
-use crate::{output, paths, progress, say, warn};
+use crate::encoding::Encoding;
+use crate::source::Source;
+use crate::target::{Destination, Target};
+use crate::{Common, input, output, warn};
 
 #[derive(Debug, Args)]
-pub struct Source {
-    /// SAM, BAM or CRAM, told by its content
-    #[arg(value_name = "IN")]
-    pub input: PathBuf,
-    /// Only records that overlap these: chr1, chr1:100-200, or * for the unplaced
-    #[arg(value_name = "REGION")]
-    pub regions: Vec<String>,
+pub struct Transfer {
+    /// Write the records that the filters refuse to this file
+    #[arg(short = 'U', long, alias = "unoutput", value_name = "OUT", help_heading = "Writing")]
+    output_unselected: Option<PathBuf>,
     #[command(flatten)]
-    pub filters: Filters,
+    target: Target,
     #[command(flatten)]
-    pub reading: Reading,
-    /// When to generate MD and NM from the reference
-    #[arg(long, value_name = "WHEN", default_value = "original", hide_default_value = true)]
-    md_nm: When,
-    /// Pass over damaged CRAM containers or BAM blocks and list them; the exit status is then 1
-    #[arg(long, conflicts_with = "part")]
-    salvage: bool,
+    source: Source,
+    #[command(flatten)]
+    encoding: Encoding,
 }
 
-/// Which records to read.
-pub enum Plan {
+/// How `view` differs from `convert`, whose ways are the default.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Manner {
+    pub shown: Shown,
+    pub usual_format: Option<Format>,
+    pub usual_bam_index: Option<IndexFormat>,
+    pub takes_regions_in_turn: bool,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum Shown {
+    #[default]
     All,
-    /// Those of any of these regions, each once.
-    Merged(Vec<Region>),
-    /// Those of each region in turn.
-    InTurn(Vec<Region>),
+    /// With no header, if the output is SAM.
+    Records,
+    Header,
+    Count,
 }
 
-impl Source {
-    /// Starts the output, which may be none of the files that are read.
-    pub fn create(&self, path: &Path, format: Format, header: &Header) -> Result<OutputFile> {
-        if format == Format::Cram && matches!(self.md_nm, When::Never) {
-            return Err(Error::Options(
-                "--md-nm never would lose tags with no record of it; use --drop-tags MD,NM".into(),
-            ));
+impl Transfer {
+    pub fn run(&self, input: &Path, output: &Path, manner: Manner, common: &Common) -> Result<()> {
+        if manner.shown == Shown::Count {
+            return self.count(input, output, manner, common);
         }
-        if format == Format::Sam {
-            let why = "SAM is written as plain text; pipe it through bgzip, or write BAM";
-            paths::refuse_output_named(path, &[paths::GZIP, paths::OTHER_COMPRESSORS], why)?;
+        let resolve = |path, encoding| self.target.resolve(path, encoding, manner.usual_format, manner.usual_bam_index);
+        let main = resolve(output, self.encoding.clone())?;
+        // As in samtools, the records that are refused keep all their tags.
+        let rest =
+            self.output_unselected.as_deref().map(|path| resolve(path, self.encoding.with_all_tags())).transpose()?;
+        if rest.as_ref().is_some_and(|rest| crate::paths::are_same(&rest.path, &main.path)) {
+            return Err(Error::Options("-U needs another file than the output".into()));
         }
-        let urls: BTreeSet<_> =
-            header.contigs().filter_map(|contig| str::from_utf8(contig.field(*b"UR")?).ok()).collect();
-        let references: Vec<PathBuf> = urls.into_iter().map(|url| url.trim_start_matches("file:").into()).collect();
-        let inputs =
-            [&self.input].into_iter().chain(&self.reading.reference).chain(&self.filters.bed).chain(&references);
-        if format == Format::Sam { output::create(path, inputs) } else { output::create_binary(path, inputs) }
-    }
+        let threads = common.threads()?;
+        let writes_cram = [&main].into_iter().chain(&rest).any(|output| output.format == Format::Cram);
+        let mut opened = self.source.open(input, &threads, writes_cram, rest.is_some())?;
+        let header = common.stamped(opened.reader.header())?;
+        let inputs = opened.files();
+        let file = main.create(&inputs)?;
 
-    /// Whether every record of the file, or of its part, is wanted just as it is stored.
-    pub fn takes_all(&self) -> bool {
-        let is_changed = self.salvage || self.reading.ignore_restore || !matches!(self.md_nm, When::Original);
-        self.regions.is_empty() && self.filters.bed.is_none() && !self.filters.looks_at_records() && !is_changed
-    }
-
-    /// A reader set to the part, if one is asked for.
-    pub fn open(&self, builder: ReaderBuilder) -> Result<Reader<File>> {
-        let mut reader = input::open(builder.md_nm(self.md_nm.into()).salvage(self.salvage), &self.input)?;
-        if reader.format() != Format::Cram && !matches!(self.md_nm, When::Original) {
-            return Err(Error::Options(format!("--md-nm is for reading CRAM, and this is {}", reader.format())));
+        let copies = main.format == Format::Cram && opened.takes_all() && main.encoding == Encoding::default();
+        let is_plain = manner.usual_format.is_none() && rest.is_none() && main.index.is_none();
+        if copies && is_plain && self.source.is_part() && opened.reader.format() == Format::Cram {
+            let mut joiner = output::join(file, &header, opened.reader.version(), self.target.write_index)?;
+            joiner.append(&mut opened.reader)?;
+            return joiner.finish();
         }
-        if let Some((number, count)) = self.filters.part {
-            if self.input.as_os_str() == "-" || !self.input.is_file() {
-                return Err(Error::Options("--part needs a file, and cannot read a pipe".into()));
-            }
-            let split = Outline::read(&mut reader)?.split(number - 1, count);
-            reader.seek_split(split)?;
-        }
-        Ok(reader)
-    }
-
-    /// Sets the reader up, and says what to read.
-    pub fn plan(&self, reader: &mut Reader<File>, in_turn: bool) -> Result<Plan> {
-        let parse = |text: &String| match Region::parse(text, reader.header()) {
-            Err(_) if Path::new(text).is_file() => Err(Error::Options(format!(
-                "{text} is a file and not a region; give one input, the output with -o and the reference with -T"
-            ))),
-            parsed => parsed,
+        let reference = main.reference.as_deref().map(input::open_reference).transpose()?.or(opened.reference.clone());
+        let start = |destination: &Destination, file| -> Result<Writer<OutputFile>> {
+            let builder = destination.builder().threads(threads.clone()).sam_header(manner.shown != Shown::Records);
+            let mut writer = reference.iter().cloned().fold(builder, WriterBuilder::reference).build_file(file)?;
+            writer.write_header(&header).map(|()| writer)
         };
-        let regions = self.regions.iter().map(parse).collect::<Result<Vec<_>>>()?;
-        let regions = Some(regions).filter(|regions| !regions.is_empty());
-        let bed = self.filters.bed_regions()?.map(|bed| known_regions(bed, reader));
-        // A query would leave the part, and an index would hide what salvage can find.
-        let scans = self.filters.part.is_some() || self.salvage;
-        match (regions, bed) {
-            (Some(_), Some(_)) if scans => {
-                Err(Error::Options("with --part or --salvage, give regions or -L, not both".into()))
-            }
-            (Some(only), None) | (None, Some(only)) if scans => reader.restrict(&only).map(|_| Plan::All),
-            (Some(regions), bed) => {
-                bed.map(|bed| reader.restrict(&bed)).transpose()?;
-                Ok(if in_turn && self.input.is_file() { Plan::InTurn(regions) } else { Plan::Merged(regions) })
-            }
-            (None, bed) => Ok(bed.map_or(Plan::All, Plan::Merged)),
+        let mut writer = start(&main, file)?;
+        let mut others = rest.map(|rest| start(&rest, rest.create(&inputs)?)).transpose()?;
+        if manner.shown != Shown::Header {
+            let shows_progress = main.format != Format::Sam || main.path.as_os_str() != "-";
+            opened.transfer(manner.takes_regions_in_turn, shows_progress, |chosen, refused| {
+                others.iter_mut().try_for_each(|others| others.write_batch(refused))?;
+                writer.write_batch(chosen)
+            })?;
         }
+        others.iter_mut().try_for_each(Writer::finish)?;
+        writer.finish()?;
+        warn(writer.warnings());
+        opened.report()
     }
 
-    pub fn transfer(
-        &self,
-        reader: &mut Reader<File>,
-        plan: Plan,
-        shows_progress: bool,
-        mut take: impl FnMut(&Batch) -> Result<()>,
-    ) -> Result<()> {
-        match plan {
-            Plan::All => {}
-            Plan::Merged(regions) => _ = reader.query_all(&regions)?,
-            Plan::InTurn(regions) => {
-                return reader.query_each(&regions, |_, batch| take(&self.filters.apply(batch.clone())));
-            }
+    fn count(&self, input: &Path, output: &Path, manner: Manner, common: &Common) -> Result<()> {
+        if self.output_unselected.is_some() {
+            return Err(Error::Options("-c writes no records, so it cannot go with -U".into()));
         }
-        let bar = progress::bar(&[&self.input], shows_progress);
-        while let Some(batch) = reader.read_batch()? {
-            take(&self.filters.apply(batch))?;
-            bar.set_position(reader.bytes_read());
+        let mut opened = self.source.open_for_counting(input, &common.threads()?)?;
+        let mut file = output::create(output, &opened.files())?;
+        let mut count = 0;
+        if opened.takes_all() {
+            count = opened.reader.count()?;
+        } else {
+            opened.transfer(manner.takes_regions_in_turn, false, |chosen, _| {
+                count += chosen.len() as u64;
+                Ok(())
+            })?;
         }
-        Ok(())
+        file.write_all(format!("{count}\n").as_bytes())?;
+        file.commit()?;
+        opened.report()
     }
-
-    /// Prints the warnings, and fails if anything was passed over.
-    pub fn report(&self, reader: &Reader<File>, more_warnings: Vec<String>) -> Result<()> {
-        warn(reader.warnings().into_iter().chain(more_warnings));
-        reader.damage().iter().for_each(|damage| say(format_args!("damaged: {damage}")));
-        match reader.damage().len() {
-            0 => Ok(()),
-            count => Err(paths::in_file(
-                Error::Invalid(format!("damage in {count} places; all that is intact was read")),
-                &self.input,
-            )),
-        }
-    }
-}
-
-/// A BED file often covers more contigs than one file has. If it shares none, the query reports the nearest name.
-fn known_regions(bed: Vec<Region>, reader: &Reader<File>) -> Vec<Region> {
-    let is_known = |region: &Region| region.contig().is_none_or(|name| reader.header().contig_id(name).is_some());
-    let (known, unknown): (Vec<_>, Vec<_>) = bed.into_iter().partition(is_known);
-    if known.is_empty() {
-        return unknown;
-    }
-    if let Some(name) = unknown.first().and_then(Region::contig) {
-        let (count, name) = (unknown.len(), String::from_utf8_lossy(name));
-        warn([format!("{count} BED regions are on contigs that the header lacks, such as {name}")]);
-    }
-    known
 }

@@ -3,12 +3,8 @@
 use std::path::PathBuf;
 
 use clap::builder::{PathBufValueParser, PossibleValuesParser, TypedValueParser};
+use cramkit::Profile;
 use cramkit::codec::Level;
-use cramkit::{Format, Profile};
-
-pub fn format() -> impl TypedValueParser<Value = Format> {
-    PossibleValuesParser::new(["sam", "bam", "ubam", "cram"]).try_map(|text| text.parse::<Format>())
-}
 
 pub fn profile() -> impl TypedValueParser<Value = Profile> {
     PossibleValuesParser::new(["fast", "normal", "small", "archive"]).try_map(|text| text.parse::<Profile>())
@@ -29,4 +25,9 @@ pub fn size(text: &str) -> Result<u64, &'static str> {
 /// Checked at once, since a folder for temporary files may be first used hours into a run.
 pub fn folder() -> impl TypedValueParser<Value = PathBuf> {
     PathBufValueParser::new().try_map(|path| if path.is_dir() { Ok(path) } else { Err("name a folder that exists") })
+}
+
+pub fn tag(text: &str) -> Result<[u8; 2], &'static str> {
+    let name = text.as_bytes().try_into().ok().filter(|name: &[u8; 2]| name.iter().all(u8::is_ascii_alphanumeric));
+    name.ok_or("a tag's name is two letters or digits")
 }

@@ -36,7 +36,7 @@ impl Options {
         let mut warnings = Vec::new();
         let verdict = self.check(common, &mut warnings);
         warn(warnings);
-        Ok(writeln!(std::io::stdout(), "{}: OK, {}", self.input.display(), verdict?)?)
+        Ok(writeln!(std::io::stdout(), "{}: OK, {}", paths::shown(&self.input), verdict?)?)
     }
 
     /// Says what was found to be right.
@@ -50,7 +50,9 @@ impl Options {
         if let Some(description) = Description::of(reader.header())?.filter(|_| !compares_records) {
             match self.check_text(description, threads, &mut reader) {
                 // What is left of a packed file that was converted is a sound file of records.
-                Err(Error::Unsupported(why)) if self.against.is_empty() && self.input.is_file() => warnings.push(why),
+                Err(Error::Unsupported(why)) if self.against.is_empty() && paths::can_seek(&self.input) => {
+                    warnings.push(why)
+                }
                 other => return other,
             }
             bar.reset();
@@ -62,7 +64,7 @@ impl Options {
                 let mut original = input::open(builder.clone(), path)?;
                 let records = reader.verify_against(&mut original)?;
                 warnings.extend(original.warnings().iter().map(|change| format!("compared as parsed: {change}")));
-                format!("{records} records, each the same as in {}", path.display())
+                format!("{records} records, each the same as in {}", paths::shown(path))
             }
             _ => return Err(Error::Options("only a packed pair of files has two originals".into())),
         };
@@ -79,7 +81,7 @@ impl Options {
         }
         let mut originals = self.against.iter().map(|path| input::open_bytes(path)).collect::<Result<Vec<_>>>()?;
         let reads = unpacker.verify_against(reader, &mut originals)?.reads;
-        let names: Vec<_> = self.against.iter().map(|path| path.display().to_string()).collect();
+        let names: Vec<_> = self.against.iter().map(|path| paths::shown(path)).collect();
         Ok(format!("{reads} reads, byte for byte as in {}", names.join(" and ")))
     }
 }

@@ -105,14 +105,33 @@ impl Crai {
 
     /// The slices that may hold records of `contig` within `range`, counted from 0.
     pub(crate) fn slices(&self, contig: i32, range: Range<i64>) -> impl Iterator<Item = Address> {
-        // Searching by the furthest end finds an early slice whose spliced reads span later ones.
-        let first = self.extents.partition_point(|extent| (extent.contig, extent.furthest) <= (contig, range.start));
-        let placed = self.extents[first..].iter();
-        let placed = placed.take_while(move |extent| extent.contig == contig && extent.range.start < range.end);
+        let placed = self.extents[self.within(contig, &range)].iter();
         // Old indexers gave a slice on many contigs one line, which does not say which they are.
         let anywhere = self.extents.iter().take_while(|extent| extent.contig == MANY_CONTIGS);
         let found = placed.filter(move |extent| extent.range.end > range.start).chain(anywhere);
         found.map(|extent| self.entries[extent.number].address)
+    }
+
+    /// The slices next to those, if the index has a gap there. A line with too short a span, too late a start or
+    /// another contig would leave such a gap, so their containers' headers have the last word.
+    pub(crate) fn slices_beside(&self, contig: i32, range: Range<i64>) -> impl Iterator<Item = Address> {
+        let Range { start, end } = self.within(contig, &range);
+        let joins_next = |at: usize| match self.extents.get(at..at + 2) {
+            Some([one, next]) => one.contig == next.contig && next.range.start <= one.range.end,
+            _ => false,
+        };
+        let passed = (start..end).rfind(|&at| self.extents[at].range.end <= range.start);
+        let before = passed.or(start.checked_sub(1)).filter(|&before| !joins_next(before));
+        let after = Some(end).filter(|&end| !end.checked_sub(1).is_some_and(joins_next));
+        let beside = before.into_iter().chain(after).filter_map(|at| self.extents.get(at));
+        beside.filter(move |_| contig >= 0).map(|extent| self.entries[extent.number].address)
+    }
+
+    fn within(&self, contig: i32, range: &Range<i64>) -> Range<usize> {
+        // Searching by the furthest end finds an early slice whose spliced reads span later ones.
+        let first = self.extents.partition_point(|extent| (extent.contig, extent.furthest) <= (contig, range.start));
+        let rest = &self.extents[first..];
+        first..first + rest.partition_point(|extent| (extent.contig, extent.range.start) < (contig, range.end))
     }
 }
 

@@ -118,7 +118,7 @@ fn decode_slice(
     let has_reference = basis != Basis::Nothing;
     let sources = Sources { context, compression, decoders, slice: &slice.header, streams, restore, has_reference };
     let mut checksum = crc.map(|_| Checksum::new(compression.has_names));
-    slice_decoder::decode(sources, window, budget, checksum.as_mut(), &mut bytes)?;
+    let renaming = slice_decoder::decode(sources, window, budget, checksum.as_mut(), &mut bytes)?;
 
     if let Some(checksum) = checksum {
         if Some(checksum.finish()) != crc && !cfg!(fuzzing) {
@@ -127,5 +127,5 @@ fn decode_slice(
     } else if basis == Basis::Unproven {
         reference::check_contigs(&bytes, context)?;
     }
-    Ok(Decoded { batch: Batch::new(bytes, records), is_proven: crc.is_some() })
+    Ok(Decoded { batch: renaming.apply(Batch::new(bytes, records)), is_proven: crc.is_some() })
 }

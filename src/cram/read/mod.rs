@@ -6,6 +6,7 @@ mod decoders;
 mod features;
 mod mates;
 mod reference;
+mod renaming;
 pub(crate) mod selection;
 mod slice_decoder;
 mod tags;

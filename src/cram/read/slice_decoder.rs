@@ -7,6 +7,7 @@ use super::container::{Budget, Context};
 use super::decoders::{Decoders, Streams};
 use super::features::{FeatureReader, Task};
 use super::mates::Chains;
+use super::renaming::Renaming;
 use super::selection::{Fields, MdNm};
 use super::tags::TagReader;
 use crate::cram::format::compression_header::CompressionHeader;
@@ -42,7 +43,7 @@ pub(super) fn decode<'a>(
     budget: &mut Budget,
     mut checksum: Option<&mut Checksum>,
     out: &mut Vec<u8>,
-) -> Result<()> {
+) -> Result<Renaming<'a>> {
     let Sources { context, compression, decoders, slice, .. } = sources;
     let places = sources.restore.as_mut().map(|restore| std::mem::take(&mut restore.places));
     let selection = &context.selection;
@@ -57,6 +58,7 @@ pub(super) fn decode<'a>(
         with_qualities: sources.decoders.reads(Series::Qualities),
         may_match_n: sources.restore.is_none() || selection.md_nm == MdNm::Always,
         unknown_bases: Vec::new(),
+        renaming: Renaming::default(),
         sources,
     };
     let (mut groups, mut summed, mut summed_bytes) = (Vec::with_capacity(slice.records), 0, 0);
@@ -74,7 +76,7 @@ pub(super) fn decode<'a>(
             summed = settled;
         }
     }
-    Ok(())
+    Ok(decoder.renaming)
 }
 
 struct SliceDecoder<'a> {
@@ -90,6 +92,7 @@ struct SliceDecoder<'a> {
     with_qualities: bool,
     may_match_n: bool,
     unknown_bases: Vec<u8>,
+    renaming: Renaming<'a>,
 }
 
 /// What a record holds before its tags.
@@ -152,7 +155,7 @@ impl<'a> SliceDecoder<'a> {
             && let Some(patch) = restore.next()?
         {
             if let Some(bytes) = patch.verbatim {
-                return self.verbatim(bytes, out).map(|()| None);
+                return self.verbatim(index, bytes, group, out).map(|()| None);
             }
             self.apply(*patch, &mut fixed)?;
         }
@@ -255,9 +258,10 @@ impl<'a> SliceDecoder<'a> {
     }
 
     #[cold]
-    fn verbatim(&self, bytes: &[u8], out: &mut Vec<u8>) -> Result<()> {
+    fn verbatim(&mut self, place: usize, bytes: &[u8], group: i32, out: &mut Vec<u8>) -> Result<()> {
         let (record, context) = (Record::checked(bytes)?, self.sources.context);
         record.fixed().check(context.header.contig_count())?;
+        self.renaming.note(place, record, read_group(group, &self.sources)?);
         if !context.selection.fields.is_all() {
             return Ok(context.selection.project(record, out)?);
         }

@@ -71,7 +71,7 @@ fn encode_one(slices: &[&[Record]], records_before: u64, context: &Context) -> R
     contigs.dedup();
     let needs_reference = context.settings.reference_use == ReferenceUse::External && !fits.contains(&false);
 
-    let mut dictionary = TagDictionary::new(&context.read_groups);
+    let mut dictionary = TagDictionary::new(&context.read_groups, context.settings.stores_md_nm);
     let mut built = Vec::new();
     for (index, &records) in slices.iter().enumerate() {
         let own_basis = || surveys[index].own_basis(records, placements[index], fits[index], context);

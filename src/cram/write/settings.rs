@@ -44,6 +44,7 @@ pub(crate) struct Choices {
     pub omit_restore: bool,
     pub omit_url: bool,
     pub drop_names: bool,
+    pub stores_md_nm: [bool; 2],
 }
 
 #[derive(Debug, Clone)]
@@ -59,6 +60,8 @@ pub(crate) struct Settings {
     pub restore: bool,
     pub add_url: bool,
     pub keep_names: bool,
+    /// For MD and for NM, whether it is stored even where readers could generate it.
+    pub stores_md_nm: [bool; 2],
 }
 
 impl Choices {
@@ -88,6 +91,7 @@ impl Choices {
             restore: !self.omit_restore,
             add_url: !self.omit_url,
             keep_names: !self.drop_names,
+            stores_md_nm: self.stores_md_nm,
         })
     }
 }

@@ -57,6 +57,7 @@ pub(super) struct SortedTags {
 #[derive(Debug)]
 pub(super) struct TagDictionary<'a> {
     read_groups: &'a FxHashMap<Box<[u8]>, i32>,
+    stores_md_nm: [bool; 2],
     last_group: Option<(&'a [u8], i32)>,
     nodes: Vec<Node>,
     edges: FxHashMap<(u32, TagKey), u32>,
@@ -70,10 +71,22 @@ pub(super) struct TagDictionary<'a> {
 }
 
 impl<'a> TagDictionary<'a> {
-    pub fn new(read_groups: &'a FxHashMap<Box<[u8]>, i32>) -> Self {
+    pub fn new(read_groups: &'a FxHashMap<Box<[u8]>, i32>, stores_md_nm: [bool; 2]) -> Self {
         let (edges, layouts, column_numbers, tags, keys, lines, places) = Default::default();
         let nodes = vec![Node::default()];
-        Self { read_groups, last_group: None, nodes, edges, layouts, column_numbers, tags, keys, lines, places }
+        Self {
+            read_groups,
+            stores_md_nm,
+            last_group: None,
+            nodes,
+            edges,
+            layouts,
+            column_numbers,
+            tags,
+            keys,
+            lines,
+            places,
+        }
     }
 
     /// Adds a record's tags but for `skipped`. MD and NM are left out if they are the `generated` ones.
@@ -91,6 +104,7 @@ impl<'a> TagDictionary<'a> {
         let places = self.layouts[number].places;
         let [md, nm, group] = places.map(|place| place.map(|place| self.tags[place as usize]));
         let group = group.and_then(|tag| self.numbered_group(record, tag));
+        let (md, nm) = (md.filter(|_| !self.stores_md_nm[0]), nm.filter(|_| !self.stores_md_nm[1]));
         let is_supplied = [
             md.zip(generated).is_some_and(|(tag, ours)| tag.key()[2] == b'Z' && tag.value_bytes() == ours.md()),
             nm.zip(generated).is_some_and(|(tag, ours)| ours.is_nm(&tag.bytes()[2..])),
