@@ -139,7 +139,14 @@ fn qualities_of_bases(bases: &str, qualities: &str) -> String {
     kept
 }
 
-fn assert_pileup(path: &std::path::Path, folder: &Folder, peer: &Peer, options: &str, builder: PileupBuilder) {
+/// Describes the columns that differ, if any do.
+fn compare_pileup(
+    path: &std::path::Path,
+    folder: &Folder,
+    peer: &Peer,
+    options: &str,
+    builder: PileupBuilder,
+) -> Option<String> {
     peer.run(folder, &format!("mpileup -B -d 0 {options} -o columns.txt {}", path.display()));
     let mut theirs =
         std::io::BufRead::lines(std::io::BufReader::new(std::fs::File::open(folder.path("columns.txt")).unwrap()));
@@ -159,8 +166,8 @@ fn assert_pileup(path: &std::path::Path, folder: &Folder, peer: &Peer, options: 
         let line = format!("{start}\t{}", qualities_of_bases(start.rsplit_once('\t').unwrap().1, all_qualities));
         wrong.extend((ours != line).then_some((ours, line)));
     }
-    assert!(wrong.is_empty(), "{} {options}: {} columns, such as {:#?}", path.display(), wrong.len(), wrong[0]);
     assert!(theirs.next().is_none());
+    wrong.first().map(|first| format!("{} {options}: {} columns, such as {first:#?}", path.display(), wrong.len()))
 }
 
 #[test]
@@ -185,13 +192,15 @@ fn pileups_are_those_of_mpileup() {
     folder.cramkit("sort odd.sam -o odd.bam");
     let defaults = Pileup::builder().min_base_quality(13).proper_pairs_only(true);
     let filtered = defaults.clone().min_mapping_quality(45).exclude_flags(Flags::READ_2).require_flags(Flags::REVERSE);
+    let mut wrong = Vec::new();
     for path in [folder.path("pairs.sam"), folder.path("odd.bam")].into_iter().chain(given_bams()) {
-        assert_pileup(&path, &folder, &peer, "-A -x -Q 0", Pileup::builder());
-        assert_pileup(&path, &folder, &peer, "-x -q 45 --ff READ2 --rf REVERSE", filtered.clone());
+        wrong.extend(compare_pileup(&path, &folder, &peer, "-A -x -Q 0", Pileup::builder()));
+        wrong.extend(compare_pileup(&path, &folder, &peer, "-x -q 45 --ff READ2 --rf REVERSE", filtered.clone()));
         if !path.ends_with("odd.bam") {
-            assert_pileup(&path, &folder, &peer, "", defaults.clone().merge_mates(true));
+            wrong.extend(compare_pileup(&path, &folder, &peer, "", defaults.clone().merge_mates(true)));
         }
     }
+    assert!(wrong.is_empty(), "{}", wrong.join("\n"));
 }
 
 /// The sample with calls of two modifications on some of each read's cytosines.

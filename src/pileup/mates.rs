@@ -8,7 +8,7 @@ use crate::record::view::{Flags, Record};
 
 const HIGHEST_SUM: u8 = 200;
 
-/// The open reads whose mates are still to start inside them: the serial number for each name.
+/// The open reads whose mates may still start inside them: the serial number for each name.
 #[derive(Default)]
 pub(super) struct Waiting(FxHashMap<Box<[u8]>, u64>);
 
@@ -20,11 +20,16 @@ impl Waiting {
         if !is_paired || record.name() == b"*" || record.mate_contig().is_some_and(|id| Some(id) != record.contig()) {
             return;
         }
+        // In a short template, a supplementary part of the mate may overlap this read where the mate itself does not.
+        let is_short = record.template_length().unsigned_abs() < 2 * record.sequence_length() as u64;
+        if !is_short && record.mate_position().is_some_and(|at| at >= read.rest.end) {
+            return;
+        }
         let serial = self.0.remove(record.name());
         let number = serial.and_then(|serial| open.binary_search_by_key(&serial, |other| other.rest.serial).ok());
         match number.filter(|&number| open[number].rest.record.contig() == record.contig()) {
             Some(number) => merge(&mut open[number], read),
-            None if record.mate_position().is_none_or(|at| Some(at) >= record.position() && at < read.rest.end) => {
+            None if record.mate_position().is_none_or(|at| Some(at) >= record.position()) => {
                 self.0.insert(record.name().into(), read.rest.serial);
             }
             None => {}

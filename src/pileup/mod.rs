@@ -112,7 +112,7 @@ impl PileupBuilder {
             (true, Fields::CIGAR),
             (self.min_mapping_quality > 0, Fields::MAPPING_QUALITY),
             (self.min_base_quality > 0, Fields::QUALITIES),
-            (self.merge_mates, Fields::NAME | Fields::MATE | Fields::SEQUENCE | Fields::QUALITIES),
+            (self.merge_mates, Fields::all() - Fields::TAGS - Fields::MAPPING_QUALITY),
         ];
         needs.into_iter().filter(|need| need.0).fold(self.fields & Fields::all(), |all, need| all | need.1)
     }
