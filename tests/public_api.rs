@@ -401,6 +401,161 @@ fn command_line() {
     folder.refuses("convert in.sam", 2, "--output");
 }
 
+#[test]
+fn editing_headers() -> Result<()> {
+    let builder: HeaderBuilder = Header::builder().contig("chr1", 12).read_group("g", [(*b"SM", "s"), (*b"LB", "l")]);
+    let builder = builder.program("p", "1", "p x").comment("note").line(*b"RG", [(*b"ID", "h")]);
+    let header = builder.sort_order(SortOrder::Coordinate).build()?;
+    assert_eq!((header.lines().count(), header.sort_order().to_string()), (6, "coordinate".into()));
+    assert_eq!(header.lines().find_map(HeaderLine::comment), Some(&b"note"[..]));
+
+    let edited = header.edit().set_field(*b"RG", "g", *b"SM", "t").remove_field(*b"RG", "g", *b"LB");
+    let edited = edited.retain(|line| line.id() != Some(b"h")).build()?;
+    let line: HeaderLine = edited.line(*b"RG", "g").unwrap();
+    assert_eq!((line.kind(), line.text(), line.field(*b"SM")), (*b"RG", &b"@RG\tID:g\tSM:t"[..], Some(&b"t"[..])));
+    assert_eq!((line.fields().count(), edited.read_groups().len()), (2, 1));
+    let orders = [SortOrder::Unknown, SortOrder::Unsorted, SortOrder::QueryName].map(|order| order.to_string());
+    assert_eq!(orders, ["unknown", "unsorted", "queryname"]);
+    Ok(())
+}
+
+#[test]
+fn editing_records() -> Result<()> {
+    let (mut reader, mut record) = (read(SAM.as_bytes())?, RecordBuf::default());
+    assert!(reader.read_into(&mut record)?);
+    let (second, header): (Record, &Header) = reader.read_record_with_header()?.unwrap();
+    record.copy_from(second);
+    record.set_name("new")?;
+    record.set_flags(Flags::PAIRED);
+    record.set_flag(Flags::REVERSE, true);
+    record.set_mapping_quality(7);
+    record.set_contig(0).and(record.set_position(2)).and(record.set_template_length(-3))?;
+    record.set_mate_contig(None).and(record.set_mate_position(None))?;
+    record.set_read([Op::new(OpKind::Match, 3).unwrap()], "AAA", [1, 1, 1])?;
+    record.set_cigar([]).and(record.set_cigar_text("1S2M"))?;
+    record.set_sequence("ACC").and(record.set_base(2, b'G')).and(record.set_qualities([2, 3, 4]))?;
+    record.qualities_mut().unwrap()[0] = 0;
+    record.set_tag(*b"XI", 5).and(record.set_tag(*b"XF", 0.5f32)).and(record.set_tag(*b"XA", 'a'))?;
+    record.set_tag(*b"XZ", "z").and(record.set_tag(*b"XB", &[1u16, 2][..]))?;
+    let value = |name: &[u8; 2]| record.tag(*name).unwrap().unwrap();
+    assert_eq!((value(b"XI").as_integer(), value(b"XF").as_float()), (Some(5), Some(0.5)));
+    assert_eq!((value(b"XZ").as_str(), value(b"XZ").as_bytes()), (Some("z"), Some(&b"z"[..])));
+    assert_eq!(value(b"XB").as_array().map(Array::element_type), Some(b'S'));
+    assert!(record.remove_tag(*b"RG")?);
+    record.retain_tags(|tag| tag.name() != *b"XF")?;
+    let line = "new\t17\tchr1\t3\t7\t1S2M\t*\t0\t-3\tACG\t!$%\tXI:i:5\tXA:A:a\tXZ:Z:z\tXB:B:S,1,2";
+    assert_eq!(record.to_sam(header)?, line.as_bytes());
+    let rest: IntoRecords<_> = reader.into_iter();
+    assert_eq!(rest.count(), 1);
+    Ok(())
+}
+
+#[test]
+fn alignments_and_modifications() -> Result<()> {
+    let line = "r\t0\tchr1\t3\t0\t1H1S1M2N1M\t*\t0\t0\tACC\t!#I\tMM:Z:C+m,1;C-76792?;\tML:B:C,200";
+    let record = RecordBuf::from_sam(line, read(SAM.as_bytes())?.header())?;
+    assert_eq!((record.base(1), record.quality(1), record.bases().len()), (Some(b'C'), Some(2), 3));
+    assert!(record.aligned_pairs().eq([(1, 2), (2, 5)]) && record.aligned_blocks().eq([(1..2, 2..3), (2..3, 5..6)]));
+    assert_eq!((record.all_pairs().next(), record.introns().next()), (Some((Some(0), None)), Some(3..5)));
+    assert_eq!((record.offset_at(5), record.position_of(1)), (Some(2), Some(2)));
+    assert_eq!((record.unclipped_start(), record.unclipped_end()), (Some(0), Some(6)));
+    assert_eq!(record.placed_ops().last(), record.cigar().get(4).filter(|op| op.is_aligned()).map(|op| (op, 2, 5)));
+    assert_eq!(record.cigar().clips(), Clips { leading_hard: 1, leading_soft: 1, trailing_soft: 0, trailing_hard: 0 });
+
+    let calls: Modifications = record.modifications()?;
+    let Modification { offset, kind, probability, .. } = calls.iter().next().unwrap();
+    let ModificationKind { base, is_opposite_strand, code, unlisted_are_unknown, .. } = kind;
+    assert_eq!((offset, probability, base, code), (2, Some(200), b'C', ModificationCode::Letter(b'm')));
+    assert!(!is_opposite_strand && !unlisted_are_unknown && calls.implied_absent_at(1).eq([kind]));
+    assert_eq!((calls.at(2).count(), calls.kinds().last().unwrap().code), (1, ModificationCode::Chebi(76792)));
+
+    let mut bases = reference().fetch("chr1", 1..3)?;
+    reference().append("chr1", 11.., &mut bases)?;
+    assert_eq!((&bases[..], reference().contig_length("chr1")?), (&b"CGT"[..], Some(12)));
+    assert_eq!(reference().contigs()?, [(b"chr1".to_vec(), 12)]);
+    Ok(())
+}
+
+#[test]
+fn pileups() -> Result<()> {
+    use cramkit::pileup::{Column, Counts, PileupBuilder, PileupRead};
+
+    let builder: PileupBuilder = Pileup::builder().require_flags(Flags::READ_2).exclude_flags(Flags::DUPLICATE);
+    let builder = builder.min_mapping_quality(1).min_base_quality(1).proper_pairs_only(true).merge_mates(true);
+    let mut reader = read(SAM.as_bytes())?;
+    let mut pileup: Pileup<_> = builder.fields(Fields::all()).build(&mut reader)?;
+    let column: Column = pileup.next_column()?.unwrap();
+    assert_eq!((column.contig(), column.contig_name(), column.position(), column.depth()), (0, &b"chr1"[..], 6, 1));
+    let Counts { bases, other, deletions, skips, insertions, .. } = column.counts();
+    assert_eq!((bases, other + deletions + skips + insertions), ([0, 0, 1, 0], 0));
+    let one: PileupRead = column.reads().next().unwrap();
+    assert_eq!(
+        (one.record().name(), one.offset(), one.base(), one.quality()),
+        (&b"r1"[..], Some(0), Some(b'G'), Some(40))
+    );
+    assert_eq!([one.is_first(), one.is_last(), one.is_deletion(), one.is_skip()], [true, false, false, false]);
+    assert_eq!([one.insertion_length(), one.inserted_bases().len(), one.deletion_length()], [0; 3]);
+    assert_eq!(reader.rewind()?.pileup()?.next_column()?.map(Column::position), Some(1));
+    Ok(())
+}
+
+#[test]
+fn sorting() -> Result<()> {
+    use cramkit::sort::{Order, Sorted, SorterBuilder};
+
+    let folder = Folder::with(&Sample::new(100, 1));
+    for order in [Order::Coordinate, Order::Name, Order::NameBytes] {
+        let mut reader = read(SAM.as_bytes())?;
+        let builder: SorterBuilder = Sorter::builder().order(order).memory(1 << 20).temp_dir(folder.path(""));
+        let mut sorter: Sorter = builder.threads(Threads::new(1)?).build(reader.header())?;
+        sorter.write_record(reader.read_record()?.unwrap())?;
+        sorter.write_batch(&reader.read_batch()?.unwrap())?;
+        assert_eq!(sorter.header().sort_order() == SortOrder::Coordinate, order == Order::default());
+        let (mut sorted, mut writer): (Sorted, _) = (sorter.finish()?, Writer::builder().build(Vec::new())?);
+        assert_eq!((sorted.read_batch()?.unwrap().len(), sorted.header().contigs().len()), (3, 1));
+        sorted.write_to(&mut writer).and_then(|()| writer.finish())?;
+    }
+    for args in [
+        "sort in.sam -o a.cram --reference ref.fa --write-index -m 64M -T . --profile small",
+        "sort in.sam -n -O bam -o a.x --memory 1G --temp-dir prefix",
+        "sort in.sam -N --output-fmt sam --output a.x",
+    ] {
+        folder.cramkit(args);
+    }
+    assert_eq!(folder.cramkit("view -c a.x"), folder.cramkit("view -c a.cram"));
+    Ok(())
+}
+
+#[test]
+fn bam_indexes_and_forks() -> Result<()> {
+    let folder = Folder::new();
+    let builder = Writer::builder().format(Format::Bam);
+    let path = folder.write("a.bam", write(builder.clone().index_format(IndexFormat::Csi))?);
+    let mut writer = builder.index_path(folder.path("elsewhere.csi")).create(folder.path("b.bam"))?;
+    writer.write_header(&Header::default()).and_then(|()| writer.finish())?;
+    assert_eq!(Index::open(folder.path("elsewhere.csi"))?.format(), IndexFormat::Csi);
+    assert_eq!(IndexFormat::from_path(IndexFormat::Crai.path_for("x")).unwrap().to_string(), "crai");
+
+    let mut reader = Reader::open(&path)?;
+    let index = Index::build_as(&mut reader.fork()?, IndexFormat::Bai)?;
+    assert_eq!((index.record_counts(Some(0)), index.record_counts(None)), (Some((2, 0)), Some((0, 1))));
+    let mut fork = reader.set_index(index).fork_with(Cursor::new(folder.read("a.bam")))?;
+    let mut counts = [0; 2];
+    fork.query_each(&[Region::new("chr1", ..), Region::new("chr1", ..3)], |number, batch| {
+        counts[number] += batch.len();
+        Ok(())
+    })?;
+    assert_eq!(counts, [2, 1]);
+    let whole = Outline::read(&mut reader)?.split(0, 1);
+    assert_eq!(reader.seek_split(whole)?.count()?, 3);
+
+    for args in ["index a.bam", "index -b a.bam a.bai", "index --bai a.bam", "index -c a.bam", "index --csi a.bam"] {
+        folder.cramkit(args);
+    }
+    assert_eq!(folder.cramkit("view -c a.bam chr1") + &folder.cramkit("view -c a.bam --part 1/1"), "2\n3\n");
+    Ok(())
+}
+
 const FASTQ: &str = "@r1/1\nACGT\n+\nII#I\n@r2/1\nGG\n+\nII\n";
 
 #[test]
@@ -476,5 +631,36 @@ fn inputs_by_name() -> Result<()> {
     writer.write_header(reader.header())?;
     writer.write_batch(&batch)?;
     writer.finish()?;
+    Ok(())
+}
+
+#[cfg(feature = "arrow")]
+#[test]
+fn arrow_rows_and_analysis() -> Result<()> {
+    use cramkit::arrow::{Analysis, Batches, Cell, Columns, Rows, with_tag};
+
+    let mut batches = Batches::new(read(SAM.as_bytes())?, Columns::parse(["all"])?)?;
+    let (table, mut reader) = (batches.read_batch()?.unwrap(), batches.into_reader());
+    let mut rows = Rows::new(reader.header(), table.schema().fields().iter().map(|field| field.name()))?;
+    rows.push_batch(&table)?;
+    assert!(rows.take().iter().eq(reader.rewind()?.read_batch()?.unwrap().iter()));
+
+    let mut rows = Rows::new(reader.header(), ["flag", "name", "XF", "XB", "XC", "XD", "sam_tags"])?;
+    let array = Cell::Array(Array::new(b'C', &[1]).unwrap());
+    rows.set_row_number(7);
+    let lists = [Cell::Integers(&[1]), Cell::Floats(&[0.5]), Cell::Null];
+    rows.push(&[&[Cell::Integer(4), Cell::Text(b"r"), Cell::Float(0.5), array][..], &lists].concat())?;
+    assert_eq!((rows.columns().len(), rows.take().iter().next().unwrap().tags().count()), (7, 4));
+    assert_eq!(with_tag(b"", "XA:A", Cell::Text(b"a"))?, b"XAAa");
+
+    let analyses: [Analysis<_>; 3] = [
+        Analysis::pileup(read(SAM.as_bytes())?, Pileup::builder())?,
+        Analysis::depth(read(SAM.as_bytes())?, Pileup::builder())?,
+        Analysis::modifications(read(SAM.as_bytes())?, true)?,
+    ];
+    for (mut analysis, shape) in analyses.into_iter().zip([(11, Some(8)), (3, Some(8)), (9, None)]) {
+        assert_eq!((analysis.schema().fields().len(), analysis.read_batch()?.map(|rows| rows.num_rows())), shape);
+        assert!(analysis.reader().warnings().is_empty());
+    }
     Ok(())
 }

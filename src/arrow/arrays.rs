@@ -5,7 +5,7 @@ use std::sync::Arc;
 use arrow_array::types::{
     Float32Type, Float64Type, Int8Type, Int16Type, Int32Type, Int64Type, UInt8Type, UInt16Type, UInt32Type,
 };
-use arrow_array::{ArrayRef, ArrowPrimitiveType, LargeListArray, LargeStringArray, PrimitiveArray};
+use arrow_array::{ArrayRef, ArrowPrimitiveType, LargeBinaryArray, LargeListArray, LargeStringArray, PrimitiveArray};
 use arrow_buffer::{NullBuffer, NullBufferBuilder, OffsetBuffer};
 use arrow_schema::Field;
 
@@ -30,7 +30,10 @@ pub(super) fn build(column: Column, records: &[Record], header: &Header) -> Resu
         Column::MappingQuality => numbers::<UInt8Type>(records, |record| Ok(Some(record.mapping_quality()))),
         Column::Cigar => texts(records, put_cigar),
         Column::MateContig => texts(records, |record, out| put(contig_name(record.mate_contig()), out)),
-        Column::MatePosition => numbers::<Int64Type>(records, |record| signed(record.mate_position())),
+        Column::MatePosition => numbers::<Int64Type>(records, |record| {
+            // Some aligners leave it below -1, which must survive being written again.
+            Ok(Some(record.fixed().mate_position.into()).filter(|&position| position != -1))
+        }),
         Column::TemplateLength => numbers::<Int64Type>(records, |record| Ok(Some(record.template_length()))),
         Column::Sequence => texts(records, |record, out| {
             record.append_sequence(out);
@@ -38,6 +41,14 @@ pub(super) fn build(column: Column, records: &[Record], header: &Header) -> Resu
         }),
         Column::Qualities => texts(records, put_qualities),
         Column::Scores => lists::<UInt8Type>(records, |record, out| put(record.qualities(), out)),
+        Column::Tags => runs(records, put_tags)
+            .map(|Runs { offsets, values, nulls }| Arc::new(LargeBinaryArray::new(offsets, values.into(), nulls)) as _),
+        Column::SamTags => texts(records, |record, out| {
+            let start = out.len();
+            format::tags(record, out)?;
+            out.drain(start..out.len().min(start + 1));
+            Ok(true)
+        }),
         Column::Tag(name, kind) => tags(records, name, kind),
     };
     array.map_err(|error| error.at(format_args!("column {}", column.name())))
@@ -47,6 +58,13 @@ pub(super) fn build(column: Column, records: &[Record], header: &Header) -> Resu
 fn put(bytes: Option<&[u8]>, out: &mut Vec<u8>) -> Result<bool> {
     out.extend_from_slice(bytes.unwrap_or_default());
     Ok(bytes.is_some())
+}
+
+fn put_tags(record: Record, out: &mut Vec<u8>) -> Result<bool> {
+    if record.moved_cigar().is_none() {
+        return put(Some(record.tag_bytes()), out);
+    }
+    record.tags().try_for_each(|tag| tag.map(|tag| out.extend_from_slice(tag.bytes()))).map(|()| true)
 }
 
 fn put_cigar(record: Record, out: &mut Vec<u8>) -> Result<bool> {
@@ -171,12 +189,17 @@ struct Runs<T> {
 
 /// `append` says whether the record has a value.
 fn runs<T>(records: &[Record], append: impl Fn(Record, &mut Vec<T>) -> Result<bool>) -> Result<Runs<T>> {
+    const SAMPLED: usize = 64;
     let (mut offsets, mut values) = (Vec::with_capacity(records.len() + 1), Vec::new());
     let mut nulls = NullBufferBuilder::new(records.len());
     offsets.push(0);
     for &record in records {
         nulls.append(append(record, &mut values).map_err(|error| blame(record, error))?);
         offsets.push(values.len() as i64);
+        if offsets.len() == SAMPLED {
+            // Growing by doubling would copy most of the values twice. One long record must not multiply the guess.
+            values.reserve((values.len() * (records.len() / SAMPLED) * 9 / 8).min(16 << 20));
+        }
     }
     // A table keeps these buffers for as long as it lives.
     values.shrink_to_fit();

@@ -27,6 +27,8 @@ pub(super) enum Column {
     Sequence,
     Qualities,
     Scores,
+    Tags,
+    SamTags,
     Tag([u8; 2], TagType),
 }
 
@@ -40,7 +42,7 @@ pub(super) enum TagType {
     Array(u8),
 }
 
-const NAMED: [(&str, Column); 13] = [
+const NAMED: [(&str, Column); 15] = [
     ("name", Column::Name),
     ("flag", Column::Flags),
     ("contig", Column::Contig),
@@ -54,7 +56,12 @@ const NAMED: [(&str, Column); 13] = [
     ("sequence", Column::Sequence),
     ("qualities", Column::Qualities),
     ("scores", Column::Scores),
+    ("tags", Column::Tags),
+    ("sam_tags", Column::SamTags),
 ];
+
+/// How many of those are the default.
+const DEFAULT_COUNT: usize = 12;
 
 /// The types of the predefined tags (SAM optional fields specification, section 1).
 const PREDEFINED: [(TagType, &str); 4] = [
@@ -66,6 +73,12 @@ const PREDEFINED: [(TagType, &str); 4] = [
     (TagType::Array(b'C'), "ML"),
     (TagType::Array(b'S'), "FZ"),
 ];
+
+impl TagType {
+    pub fn predefined(name: [u8; 2]) -> Option<Self> {
+        PREDEFINED.iter().find(|(_, names)| names.split(' ').any(|known| known.as_bytes() == name)).map(|found| found.0)
+    }
+}
 
 /// The columns of a table of records. Positions count from 0, and what SAM shows as `*` or as position 0 is null.
 ///
@@ -80,6 +93,8 @@ const PREDEFINED: [(TagType, &str); 4] = [
 /// | `cigar`, `sequence`, `qualities` | `LargeUtf8` | CIGAR, SEQ and QUAL, as in SAM |
 /// | `template_length` | `Int64` | TLEN |
 /// | `scores` | `LargeList<UInt8>` | QUAL, as Phred scores |
+/// | `tags` | `LargeBinary` | All tags, exactly as BAM holds them |
+/// | `sam_tags` | `LargeUtf8` | All tags, as in SAM, with tabs between them |
 /// | `XS:i` | `Int64` | A tag, null where a record lacks it. The column is called `XS`. |
 /// | `de:f`, `de:d` | `Float32`, `Float64` | |
 /// | `XA:Z`, `XA:A`, `XA:H` | `LargeUtf8` | |
@@ -87,7 +102,7 @@ const PREDEFINED: [(TagType, &str); 4] = [
 ///
 /// A tag that the SAM specification defines, such as `NM`, needs no type. A value that its column cannot hold is an
 /// error, and so is text that is not UTF-8. The default is the columns above from `name` to `template_length`, in
-/// SAM's order.
+/// SAM's order. The name `all` stands for those and `tags`, from which [`Rows`](super::Rows) makes the same records again.
 #[derive(Debug, Clone)]
 pub struct Columns {
     columns: Arc<[Column]>,
@@ -96,7 +111,7 @@ pub struct Columns {
 
 impl Default for Columns {
     fn default() -> Self {
-        Self::of(NAMED.iter().map(|named| named.1).filter(|&column| column != Column::Scores).collect())
+        Self::of(NAMED[..DEFAULT_COUNT].iter().map(|named| named.1).collect())
     }
 }
 
@@ -104,8 +119,10 @@ impl Columns {
     /// The columns with these names, in this order.
     pub fn parse(names: impl IntoIterator<Item: AsRef<str>>) -> Result<Self> {
         let mut columns = Vec::<Column>::new();
-        for name in names {
-            let column = Column::parse(name.as_ref())?;
+        let all = || NAMED[..DEFAULT_COUNT].iter().map(|named| Ok(named.1)).chain([Ok(Column::Tags)]).collect();
+        let parse = |name: &str| if name == "all" { all() } else { vec![Column::parse(name)] };
+        for column in names.into_iter().flat_map(|name| parse(name.as_ref())) {
+            let column = column?;
             if columns.iter().any(|other| other.name() == column.name()) {
                 return Err(Error::Options(format!("column {} is asked for twice", column.name())));
             }
@@ -154,7 +171,7 @@ impl Columns {
 }
 
 impl Column {
-    fn parse(text: &str) -> Result<Self> {
+    pub fn parse(text: &str) -> Result<Self> {
         if let Some(named) = NAMED.iter().find(|named| named.0 == text) {
             return Ok(named.1);
         }
@@ -176,8 +193,8 @@ impl Column {
             b":d" => TagType::Double,
             b":Z" | b":A" | b":H" => TagType::Text,
             [b':', b'B', b':', element] if b"cCsSiIf".contains(element) => TagType::Array(*element),
-            [] => match PREDEFINED.iter().find(|(_, names)| names.split(' ').any(|known| known == text)) {
-                Some(predefined) => predefined.0,
+            [] => match TagType::predefined(name) {
+                Some(kind) => kind,
                 None => return refused(&format!("needs its type, as in {text}:i, {text}:f, {text}:Z or {text}:B:C")),
             },
             _ => return refused("has no such type; they are i, f, d, Z, A, H, and B: with one of cCsSiIf"),
@@ -199,6 +216,7 @@ impl Column {
     fn fields(self) -> Fields {
         match self {
             Self::Flags | Self::Contig | Self::Position | Self::Tag(..) => Fields::empty(),
+            Self::Tags | Self::SamTags => Fields::TAGS,
             Self::Name => Fields::NAME,
             Self::End | Self::Cigar => Fields::CIGAR,
             Self::MappingQuality => Fields::MAPPING_QUALITY,
@@ -213,10 +231,11 @@ impl Column {
     fn data_type(self) -> DataType {
         match self {
             Self::Flags => DataType::UInt16,
+            Self::Tags => DataType::LargeBinary,
             Self::MappingQuality => DataType::UInt8,
             Self::Position | Self::End | Self::MatePosition | Self::TemplateLength => DataType::Int64,
             Self::Name | Self::Contig | Self::Cigar | Self::MateContig => DataType::LargeUtf8,
-            Self::Sequence | Self::Qualities | Self::Tag(_, TagType::Text) => DataType::LargeUtf8,
+            Self::Sequence | Self::Qualities | Self::SamTags | Self::Tag(_, TagType::Text) => DataType::LargeUtf8,
             Self::Scores => DataType::new_large_list(DataType::UInt8, true),
             Self::Tag(_, TagType::Integer) => DataType::Int64,
             Self::Tag(_, TagType::Float) => DataType::Float32,

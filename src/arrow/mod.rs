@@ -1,4 +1,5 @@
-//! Records as Arrow record batches, with only the columns asked for decoded. It needs the cargo feature `arrow`.
+//! Records as Arrow record batches, with only the columns asked for decoded. [`Rows`] goes the other way, and
+//! [`Analysis`] gives pileups, depth and base modifications. It needs the cargo feature `arrow`.
 //!
 //! ```
 //! use cramkit::Reader;
@@ -14,15 +15,22 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod analysis;
 mod arrays;
+mod cells;
 mod columns;
+mod rows;
+mod tag_cells;
 
 use std::fmt;
 use std::io::Read;
 
+pub use analysis::Analysis;
 use arrow_array::{RecordBatch, RecordBatchReader};
 use arrow_schema::{ArrowError, SchemaRef};
+pub use cells::Cell;
 pub use columns::Columns;
+pub use rows::{Rows, with_tag};
 pub use {arrow_array, arrow_schema};
 
 use crate::error::{Error, Result};
@@ -68,6 +76,11 @@ impl<R: Read> Batches<R> {
     /// The reader, for its header and warnings.
     pub fn reader(&self) -> &Reader<R> {
         &self.reader
+    }
+
+    /// The reader, which has read ahead. Query or rewind it before reading on.
+    pub fn into_reader(self) -> Reader<R> {
+        self.reader
     }
 }
 

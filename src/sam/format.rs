@@ -73,6 +73,14 @@ pub(crate) fn record(record: Record, header: &Header, out: &mut Vec<u8>) -> Resu
         Some(scores) => out.extend(scores.iter().map(|score| score.wrapping_add(33))),
         None => out.push(b'*'),
     }
+    tags(record, out)?;
+    out.push(b'\n');
+    Ok(())
+}
+
+/// Appends each tag after a tab.
+#[inline]
+pub(crate) fn tags(record: Record, out: &mut Vec<u8>) -> Result<(), Damage> {
     for tag in record.tags_but_cigar() {
         let tag = tag?;
         let [a, b, kind] = tag.key();
@@ -87,7 +95,6 @@ pub(crate) fn record(record: Record, header: &Header, out: &mut Vec<u8>) -> Resu
             Value::Array(numbers) => array(numbers, out),
         }
     }
-    out.push(b'\n');
     Ok(())
 }
 

@@ -203,7 +203,7 @@ fn float(text: &[u8]) -> Option<f64> {
     std::str::from_utf8(text).ok()?.parse().ok()
 }
 
-fn tag(text: &[u8], out: &mut Vec<u8>) -> Result<()> {
+pub(crate) fn tag(text: &[u8], out: &mut Vec<u8>) -> Result<()> {
     let refused = |why| wrong("tag", text, why);
     let [a @ b'!'..=b'~', b @ b'!'..=b'~', b':', kind, b':', value @ ..] = text else {
         return Err(refused("is not of the form XX:T:value"));
