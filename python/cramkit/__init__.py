@@ -9,6 +9,7 @@ Inputs and outputs are paths or binary file objects. Work runs without the GIL, 
 machines, see `cramkit.dask`.
 """
 
+from ._analysis import depth, modifications, pileup
 from ._errors import (
     BadReferenceError,
     DataWarning,
@@ -19,9 +20,12 @@ from ._errors import (
     UnsupportedError,
 )
 from ._fastq import Summary, pack, unpack
-from ._files import Info, StreamInfo, Verified, convert, index, info, verify
+from ._files import Info, StreamInfo, Verified, convert, index, info, sort, verify
 from ._native import VERSION as _VERSION
-from ._reader import Reader, Record
+from ._polars import scan
+from ._reader import Reader
+from ._record import Record, Tags
+from ._writer import Writer
 
 __version__: str = _VERSION
 
@@ -37,12 +41,19 @@ __all__ = [
     "Record",
     "StreamInfo",
     "Summary",
+    "Tags",
     "UnsupportedError",
     "Verified",
+    "Writer",
     "convert",
+    "depth",
     "index",
     "info",
+    "modifications",
     "pack",
+    "pileup",
+    "scan",
+    "sort",
     "unpack",
     "verify",
 ]

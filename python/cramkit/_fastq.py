@@ -21,6 +21,8 @@ class Summary:
     bases: int
     text_bytes: int
     """The length of the text, uncompressed."""
+    distortion: float | None = None
+    """With `quality="model:R"`, the mean squared error of the scores."""
 
 
 def pack(
@@ -31,6 +33,9 @@ def pack(
     ultra: bool = False,
     memory: int | None = None,
     temp_dir: Path | None = None,
+    reorder: bool = False,
+    quality: str = "keep",
+    discard_names: bool = False,
     verify: bool = False,
     add_pg: bool = True,
     threads: int | None = None,
@@ -43,6 +48,9 @@ def pack(
         ultra: Store reads that overlap against their consensus, which is smaller and slower.
         memory: The bytes that `ultra` keeps to. The default is 4 GiB.
         temp_dir: Where `ultra` puts reads that do not fit in memory. The default is the system's folder.
+        reorder: With `ultra`, do not keep the order of the reads.
+        quality: Lossy unless `"keep"`: `"illumina8"`, `"discard"` or `"model:R"`, as on the command line.
+        discard_names: Lossy: number the reads in place of their names and comments.
         verify: Unpack each container and compare it with its text before it is written.
         add_pg: Add a `@PG` line to the header.
         threads: The default is one for each core.
@@ -50,6 +58,7 @@ def pack(
     first, *second = one_or_two(src, "inputs")
     command = f"cramkit.pack(profile={profile!r}, ultra={ultra})" if add_pg else None
     options = dict(profile=profile, ultra=ultra, memory=memory, temp_dir=temp_dir, verify=verify, command=command)
+    options.update(reorder=reorder, quality=quality, discard_names=discard_names)
     return Summary(**_native.pack(first, second[0] if second else None, dst, resources(None, threads), options))
 
 

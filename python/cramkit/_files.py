@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from . import _native
-from ._arguments import Names, Path, Profile, ReferenceUse, Source, Target, Version, names, one_or_two, resources
+from ._arguments import Format, Names, Options, Path, Source, Target, destination, names, one_or_two, resources
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 
 def convert(
@@ -15,16 +18,11 @@ def convert(
     *,
     reference: Path | None = None,
     region: Names | None = None,
-    format: Literal["sam", "bam", "ubam", "cram"] | None = None,
-    profile: Profile = "normal",
-    cram_version: Version | None = None,
-    level: int | None = None,
-    records_per_slice: int | None = None,
-    reference_use: ReferenceUse = "external",
-    verify: bool = False,
+    format: Format | None = None,
     write_index: bool = False,
     add_pg: bool = True,
     threads: int | None = None,
+    **options: Unpack[Options],
 ) -> int:
     """Converts between SAM, BAM and CRAM, and returns the number of records.
 
@@ -34,20 +32,57 @@ def convert(
         reference: The FASTA file that the reads were aligned to.
         region: Only records that overlap one of these, written as for samtools: `"chr1:100-200"`.
         format: The output's format. The default is what its name ends in.
-        profile: The trade between speed and size.
-        cram_version: The default is 3.1, or 3.0 if no codec needs more.
-        level: How hard the profile's codecs work, from 1 to 9.
-        records_per_slice: The most records in a slice. The default is the profile's.
-        reference_use: `"embedded"` and `"none"` write a CRAM that is read without the reference.
-        verify: Decode each container and compare it with its records before it is written.
-        write_index: Also write `dst` + `.crai`. The records must be sorted.
+        write_index: Also write `dst` + `.crai`, or `.bai` for BAM. The records must be sorted.
         add_pg: Add a `@PG` line to the header.
         threads: The default is one for each core.
+
+    Options:
+        profile: The trade between speed and size: `"fast"`, `"normal"` (the default), `"small"` or `"archive"`.
+        cram_version: The default is `"3.1"`, or `"3.0"` if no codec needs more.
+        level: How hard the profile's codecs work, from 1 to 9.
+        gzip_level: The same for gzip alone.
+        codecs: The codec of single series or tags, as in `{"QS": "fqzcomp", "tag:OQ": "rans-nx16+o1"}`.
+        records_per_slice: The most records in a slice. The default is the profile's.
+        bases_per_slice: The number of bases that closes a slice. The default is 500 for each record.
+        slices_per_container: The default is 1.
+        reference_use: `"embedded"` and `"none"` write a CRAM that is read without the reference.
+        add_ur: With `False`, the reference's path is not added to `@SQ` lines.
+        verify: Decode each container and compare it with its records before it is written.
+
+    Options that lose something:
+        restore_block: With `False`, only what standard CRAM carries is kept, and a warning says what changed.
+        drop_tags: Drop these tags.
+        keep_tags: Drop all tags but these.
+        drop_names: Drop the names of reads whose whole template is in one slice.
+        bin_qualities: Round qualities to Illumina's eight levels.
     """
-    encoding = _native.Encoding(profile, cram_version, level, records_per_slice, reference_use, verify)
-    command = f"cramkit.convert(profile={profile!r})" if add_pg else None
-    shared = resources(reference, threads)
-    return _native.convert(src, dst, shared, encoding, format, names(region), write_index, command)
+    output = destination("convert", dst, format, write_index, add_pg, options)
+    return _native.convert(src, output, resources(reference, threads), names(region))
+
+
+def sort(
+    src: Source,
+    dst: Target,
+    *,
+    by: Literal["coordinate", "name", "name_bytes"] = "coordinate",
+    memory: int | None = None,
+    temp_dir: Path | None = None,
+    reference: Path | None = None,
+    format: Format | None = None,
+    write_index: bool = False,
+    add_pg: bool = True,
+    threads: int | None = None,
+    **options: Unpack[Options],
+) -> int:
+    """Sorts records as `samtools sort` does, and returns their number. The arguments not listed are `convert`'s.
+
+    Args:
+        by: `"name"` is samtools' `-n`, and `"name_bytes"` its `-N`.
+        memory: The most bytes of records to hold, on all threads together. The default is 768 MiB.
+        temp_dir: Where the rest go. The default is the system's folder.
+    """
+    output = destination("sort", dst, format, write_index, add_pg, options)
+    return _native.sort(src, output, resources(reference, threads), by, memory, temp_dir)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,7 +115,7 @@ def verify(
 
 
 def index(src: Source, dst: Target | None = None, *, threads: int | None = None) -> None:
-    """Writes the CRAI index of a sorted CRAM file, by default to `src` + `.crai`. It needs no reference."""
+    """Indexes a sorted CRAM or BAM file, by default to `src` + `.crai` or `.bai`. A `dst` in `.csi` gets a CSI."""
     _native.index(src, dst, resources(None, threads))
 
 

@@ -2,36 +2,21 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator
+from functools import partial
 from itertools import repeat
-from types import SimpleNamespace, TracebackType
-from typing import TYPE_CHECKING
+from types import TracebackType
+from typing import TYPE_CHECKING, Any
 
 from . import _native
 from ._arguments import Names, Path, Source, names, resources
 from ._errors import OptionsError
+from ._record import Record, Tags
 
 if TYPE_CHECKING:
     import pandas
     import pyarrow
-
-
-class Record(SimpleNamespace):
-    """One record, with an attribute for each column that was asked for, tags too. Positions count from 0."""
-
-    name: str | None
-    flag: int
-    contig: str | None
-    position: int | None
-    end: int | None
-    mapping_quality: int
-    cigar: str | None
-    mate_contig: str | None
-    mate_position: int | None
-    template_length: int
-    sequence: str | None
-    qualities: str | None
-    scores: list[int] | None
 
 
 class Reader:
@@ -41,15 +26,16 @@ class Reader:
         polars.DataFrame(reads)
         duckdb.sql("select contig, count(*) from reads group by contig")
 
-    Each use starts from the first record, so an input that cannot seek can be used only once.
+    Each use starts from the first record, so an input that cannot seek can be used only once. A reader of a
+    path can be pickled, and then opens it again.
 
     Args:
         columns: What to decode: attributes of `Record`, and tags such as `"NM"`, `"XS:i"` or `"ip:B:C"`. The default
-            is every attribute but `scores`, and no tags.
+            is SAM's eleven fields and `end`. `"all"` adds `tags`, and so is what a `Writer` needs to lose nothing.
         region: Only records that overlap one of these, written as for samtools: `"chr1:100-200"`, counted from 1.
             Each record comes once, in the order of the file.
         reference: The FASTA file that the reads were aligned to. Only `sequence`, `MD` and `NM` can need it.
-        index: The CRAI index. The default is the one beside a path; with none, a region is found by reading through.
+        index: The CRAI, BAI or CSI index. The default is the one beside a path; with none, all is read.
         threads: The default is one for each core.
     """
 
@@ -63,9 +49,41 @@ class Reader:
         index: Source | None = None,
         threads: int | None = None,
     ) -> None:
-        self._schema = _native.Schema(names(columns))
+        columns, region = names(columns), names(region)
+        self._schema = _native.Schema(columns)
         shared = resources(reference, threads)
-        self._open_scan: _native.Scan | None = _native.Scan(src, self._schema, shared, names(region), index, None)
+        self._open_scan: _native.Scan | None = _native.Scan(src, self._schema, shared, region, index)
+        files = {"src": _absolute(src), "reference": _absolute(reference), "index": _absolute(index)}
+        self._arguments: dict[str, Any] = {**files, "columns": columns, "region": region, "threads": threads}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self._open_scan is None:
+            raise OptionsError("the reader is closed")
+        if not all(isinstance(self._arguments[name], str | None) for name in ("src", "index")):
+            raise TypeError("a reader of a file object cannot be pickled; give it a path")
+        return partial(type(self), **self._arguments), ()
+
+    def fetch(
+        self, contig: str | None = None, start: int | None = None, end: int | None = None, *, stop: int | None = None
+    ) -> Reader:
+        """A reader of the same columns of the records that overlap a stretch, whatever this one's `region` is.
+
+        As in pysam, `start` counts from 0, `end` (or `stop`) is not included, and `"*"` is the unplaced reads. Fetches
+        share the open file, its index and the slices last decoded, so many small ones are cheap.
+        """
+        end, region = stop if end is None else end, None
+        if contig in (None, "*") and (start, end) != (None, None):
+            raise OptionsError("a start or an end needs a contig")
+        if contig not in (None, "*") and not self._scan.has_contig(contig):
+            raise OptionsError(f"contig {contig} is not in the header")
+        if (start or 0) < 0 or (end is not None and end < (start or 0)):
+            raise OptionsError(f"start {start} and end {end} are not in order from 0")
+        if contig is not None:
+            region = ["*" if contig == "*" else (contig, start or 0, end)]
+        fetched = object.__new__(Reader)
+        fetched._schema, fetched._open_scan = self._schema, self._scan.fetch(region)
+        fetched._arguments = {**self._arguments, "region": region}
+        return fetched
 
     @property
     def _scan(self) -> _native.Scan:
@@ -91,7 +109,10 @@ class Reader:
     def __iter__(self) -> Iterator[Record]:
         columns = self.columns
         for batch in self._scan.batches():
-            for row in zip(*batch.lists(), strict=True) if columns else repeat((), len(batch)):
+            lists = batch.lists()
+            if "tags" in columns:
+                lists[columns.index("tags")] = list(map(Tags, lists[columns.index("tags")]))
+            for row in zip(*lists, strict=True) if columns else repeat((), len(batch)):
                 yield Record(**dict(zip(columns, row, strict=True)))
 
     def __arrow_c_schema__(self) -> object:
@@ -129,7 +150,15 @@ class Reader:
         self.close()
 
 
-def table(batches: Iterator[_native.Batch], schema: _native.Schema) -> pyarrow.Table:
+def _absolute(file: Source | None) -> Source | None:
+    """A path that does not depend on the working folder. Anything else is left as it is."""
+    if not isinstance(file, str | os.PathLike) or hasattr(file, "closed"):
+        return file
+    path = os.fspath(file)
+    return path if "://" in path else os.path.join(os.getcwd(), path)
+
+
+def table(batches: Iterator[_native.Batch], schema: _native.Schema | _native.Analysis) -> pyarrow.Table:
     import pyarrow
 
     # Batch by batch, since the stream interface would turn our exceptions into pyarrow's.

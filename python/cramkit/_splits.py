@@ -1,4 +1,4 @@
-"""Plans the splits of a CRAM file on any fsspec file system, and fetches them with bounded range reads."""
+"""Plans the splits of a CRAM or BAM file on any fsspec file system, and fetches them with bounded range reads."""
 
 from __future__ import annotations
 
@@ -7,15 +7,22 @@ import functools
 import io
 import os
 import posixpath
+import urllib.parse
+import uuid
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import fsspec
+from fsspec.implementations.local import LocalFileSystem
 
 from . import _native
-from ._arguments import Path
+from ._arguments import Path, Piece
 from ._errors import Error, OptionsError
+
+# The longest BGZF block.
+_BLOCK_BYTES = 64 << 10
+_STREAMING_BYTES = 8 << 20
 
 
 class NamedBytes(io.BytesIO):
@@ -39,7 +46,7 @@ class File:
         data: bytes = self.fs.cat_file(self.path, start=start, end=end)
         # Bytes that end early on a container's edge would decode without complaint.
         if len(data) != end - start:
-            raise OSError(f"{self.path}: bytes {start} to {end} came as {len(data)} bytes; the file has changed")
+            raise OSError(f"{self.public_path}: bytes {start} to {end} came as {len(data)} bytes; the file has changed")
         return data
 
     @property
@@ -54,31 +61,62 @@ class File:
                     file.seek(1)
                     file.read(1)
                 except ValueError as error:
-                    raise OSError(f"{self.path}: its server does not serve ranges") from error
+                    raise OSError(f"{self.public_path}: its server does not serve ranges") from error
 
-    def index_paths(self) -> tuple[str, str]:
-        path, mark, query = self.path.partition("?") if self.is_http else (self.path, "", "")
-        return f"{path}.crai{mark}{query}", f"{posixpath.splitext(path)[0]}.crai{mark}{query}"
+    @property
+    def public_path(self) -> str:
+        """The path or URL, without a query or password."""
+        if isinstance(self.fs, LocalFileSystem):
+            return self.path
+        url = urllib.parse.urlsplit(self.fs.unstrip_protocol(self.path))
+        return f"{url.scheme}://{url.netloc.rpartition('@')[2]}{url.path}" if self.is_http else url.geturl()
 
-    def find_index(self) -> NamedBytes | None:
-        for path in self.index_paths():
-            # `exists` first, since some stores say "forbidden" of a file that is not there.
-            if self.fs.exists(path):
-                return NamedBytes(self.fs.cat_file(path), path)
-        return None
-
-
-class _RangeReader:
-    """A file object that fetches only what it is asked for. fsspec's own read megabytes ahead."""
-
-    def __init__(self, file: File) -> None:
-        self._file = file
-        self.name = file.path
-        self._position = 0
-        size = file.fs.size(file.path)
+    def size(self) -> int:
+        size: int | None = self.fs.size(self.path)
         if size is None:
-            raise OSError(f"{file.path}: its size is not known, so it cannot be read in ranges")
-        self._size: int = size
+            raise OSError(f"{self.public_path}: its size is not known, so it cannot be read in ranges")
+        return size
+
+    def index_paths(self, extension: str = "crai") -> tuple[str, str]:
+        path, mark, query = self.path.partition("?") if self.is_http else (self.path, "", "")
+        return f"{path}.{extension}{mark}{query}", f"{posixpath.splitext(path)[0]}.{extension}{mark}{query}"
+
+    def find_index(self, *extensions: str) -> Index | None:
+        paths = (path for extension in extensions for path in self.index_paths(extension))
+        # `exists` first, since some stores say "forbidden" of a file that is not there.
+        return next((Index(File(self.fs, path), uuid.uuid4().hex) for path in paths if self.fs.exists(path)), None)
+
+
+@dataclass(frozen=True)
+class Index:
+    file: File
+    token: str
+    """Tells this job's view of the file from another's."""
+
+    def open(self) -> NamedBytes:
+        return NamedBytes(_fetch_index(self), self.file.public_path)
+
+
+@functools.lru_cache(maxsize=4)
+def _fetch_index(index: Index) -> bytes:
+    """Kept between a worker's tasks, since each split of a BAM needs it."""
+    data: bytes = index.file.fs.cat_file(index.file.path)
+    return data
+
+
+class RangeReader:
+    """A file object that fetches little more than it is asked for. fsspec's own read megabytes ahead.
+
+    Args:
+        least: The fewest bytes to fetch at once.
+        expected: Bytes that will all be read, and so are fetched at once.
+    """
+
+    def __init__(self, file: File, size: int, least: int = 0, expected: tuple[int, int] = (0, 0)) -> None:
+        self.name = file.public_path
+        self._file, self._size, self._least, self._expected = file, size, least, expected
+        self._position = 0
+        self._held: dict[bool, tuple[int, bytes]] = {}
 
     def seekable(self) -> bool:
         return True
@@ -86,42 +124,77 @@ class _RangeReader:
     def tell(self) -> int:
         return self._position
 
-    def seek(self, position: int) -> None:
-        self._position = position
+    def seek(self, position: int, whence: int = os.SEEK_SET) -> None:
+        self._position = position + (self._size if whence == os.SEEK_END else 0)
 
     def read(self, size: int) -> bytes:
-        start, end = self._position, min(self._position + size, self._size)
-        if start >= end:
+        if self._position >= self._size:
             return b""
-        self._position = end
-        return self._file.fetch(start, end)
+        is_expected = self._expected[0] <= self._position < self._expected[1]
+        start, data = self._held.get(is_expected, (0, b""))
+        if not start <= self._position < start + len(data):
+            start, end = self._expected if is_expected else (self._position, self._position + max(size, self._least))
+            data = self._file.fetch(start, min(end, self._size))
+            self._held[is_expected] = start, data
+        given = data[self._position - start : self._position - start + size]
+        self._position += len(given)
+        return given
 
 
 @dataclass(frozen=True)
 class Split:
-    """Whole containers of a file. With its header bytes, they decode alone."""
+    """The records of a range of a file's bytes. This kind is a whole file, in any format."""
 
     file: File
-    header_bytes: bytes = field(repr=False)
     start: int
     end: int
 
     @contextlib.contextmanager
-    def open(self) -> Iterator[NamedBytes]:
+    def open(self) -> Iterator[Piece]:
+        yield RangeReader(self.file, self.end, least=_STREAMING_BYTES)
+
+
+@dataclass(frozen=True)
+class CramSplit(Split):
+    """Whole containers. With the file's header bytes, they decode alone."""
+
+    header_bytes: bytes = field(repr=False)
+
+    @contextlib.contextmanager
+    def open(self) -> Iterator[Piece]:
+        data = self.file.fetch(self.start, self.end) if self.start < self.end else b""
         try:
-            yield NamedBytes(self.file.fetch(self.start, self.end), self.file.path)
+            yield NamedBytes(data, self.file.public_path), self.header_bytes
         except Error as error:
             # The library counts bytes from the start of what it is given.
             raise type(error)(f"{error} (in the split that starts at byte {self.start})") from None
 
 
-def plan(file: File, regions: list[str] | None, split_bytes: int) -> tuple[bytes, list[Split]]:
-    """The file's header bytes, and splits that hold each wanted record once."""
-    source = _RangeReader(file)
+@dataclass(frozen=True)
+class BamSplit(Split):
+    """The records that start in the blocks that start in the range. The last one runs on past it."""
+
+    size: int
+    index: Index | None
+
+    @contextlib.contextmanager
+    def open(self) -> Iterator[Piece]:
+        source = RangeReader(self.file, self.size, _BLOCK_BYTES, expected=(self.start, self.end + 4 * _BLOCK_BYTES))
+        yield source, self.index.open() if self.index else None, self.start, self.end
+
+
+def plan(file: File, regions: list[str] | None, split_bytes: int, count: int | None = None) -> list[Split]:
+    """Splits that hold each wanted record once: `count` of them, or else as many as it takes."""
+    size = file.size()
     file.check_ranges()
-    header_end, ranges = _native.plan(source, file.find_index(), _native.Resources(None, 1), regions, split_bytes)
+    is_cram = file.fetch(0, min(4, size)) == b"CRAM"
+    index = file.find_index("crai") if is_cram else file.find_index("csi", "bai")
+    source, shared = RangeReader(file, size, 0 if is_cram else _BLOCK_BYTES), _native.Resources(None, 1)
+    header_end, ranges = _native.plan(source, index.open() if index else None, shared, regions, split_bytes, count)
+    if not is_cram:
+        return [BamSplit(file, start, end, size, index) for start, end in ranges]
     header_bytes = file.fetch(0, header_end)
-    return header_bytes, [Split(file, header_bytes, start, end) for start, end in ranges]
+    return [CramSplit(file, start, end, header_bytes) for start, end in ranges]
 
 
 def check_split_bytes(split_bytes: int) -> None:

@@ -7,11 +7,10 @@ workers may be processes or threads. The tasks run wherever Dask is set to run t
 from __future__ import annotations
 
 import os
-import posixpath
 import uuid
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import dask
 import dask.dataframe
@@ -19,14 +18,18 @@ import pandas
 import pyarrow
 from fsspec.implementations.local import LocalFileSystem
 
-from . import _native
-from ._arguments import Names, Path, Profile, ReferenceUse, Version, names
+from . import _archive, _native
+from ._arguments import LosslessOptions, Names, Options, Path, command, names, plain
 from ._errors import OptionsError, warn
+from ._manifest import Archived
 from ._parts import Job
 from ._reader import frame, table
 from ._splits import File, Split, check_split_bytes, plan, task_resources
 
-__all__ = ["read_cram", "recompress"]
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+__all__ = ["Archived", "archive", "read_cram", "recompress"]
 
 
 def read_cram(
@@ -39,26 +42,27 @@ def read_cram(
     split_bytes: int = 16 << 20,
     storage_options: Mapping[str, Any] | None = None,
 ) -> dask.dataframe.DataFrame:
-    """The records of CRAM files, in order, as a dataframe with a partition for each split.
+    """The records of CRAM or BAM files, in order, as a dataframe with a partition for each split.
 
     Only the files' headers and indexes are read now. Columns that a computation does not use are not decoded.
 
     Args:
         paths: Paths or URLs. One that holds `*` is a pattern, whose matches are taken in sorted order.
         columns: As for `cramkit.Reader`.
-        region: As for `cramkit.Reader`. Only containers that may hold such records are fetched.
+        region: As for `cramkit.Reader`. Only what may hold such records is fetched, but of a BAM with no index all.
         reference: The FASTA file, as a local path that is the same on every worker.
         include_path_column: Add the column `path`, with each record's file.
-        split_bytes: The most bytes of CRAM in a partition, unless one container is larger.
+        split_bytes: The most bytes of a file in a partition, unless one container is larger.
         storage_options: Passed to fsspec.
     """
     check_split_bytes(split_bytes)
     regions, asked = names(region), names(columns)
     found = _native.Schema(asked).names
+    typed = {name[:2]: name for name in asked or [] if ":" in name}
     files = _expand(paths, storage_options)
     plans = dask.compute(*(dask.delayed(plan)(file, regions, split_bytes) for file in files))
-    splits = [split for _, file_splits in plans for split in file_splits]
-    read = _ReadSplit(dict(zip(found, asked or found, strict=True)), regions, _local(reference), uuid.uuid4().hex)
+    splits = [split for file_splits in plans for split in file_splits]
+    read = _ReadSplit({name: typed.get(name, name) for name in found}, regions, _local(reference), uuid.uuid4().hex)
     meta = read(None, [*found, "path"] if include_path_column else found)
     return dask.dataframe.from_map(read, splits or [None], meta=meta, label="read-cram", enforce_metadata=False)
 
@@ -78,9 +82,8 @@ class _ReadSplit:
         if split is None:
             records = table(iter(()), schema)
         else:
-            with split.open() as source:
-                shared = task_resources(self.reference)
-                scan = _native.Scan(source, schema, shared, self.regions, None, split.header_bytes)
+            with split.open() as piece:
+                scan = _native.Scan(piece, schema, task_resources(self.reference), self.regions, None)
                 records = table(scan.batches(), schema)
         if "path" in columns:
             path = pyarrow.scalar(split.file.path if split else "", pyarrow.large_string())
@@ -92,20 +95,15 @@ def recompress(
     src: Path,
     dst: Path,
     *,
-    profile: Profile = "normal",
     reference: Path | None = None,
-    cram_version: Version | None = None,
-    level: int | None = None,
-    records_per_slice: int | None = None,
-    reference_use: ReferenceUse = "external",
-    verify: bool = False,
     write_index: bool = True,
     add_pg: bool = True,
     split_bytes: int = 64 << 20,
     src_storage_options: Mapping[str, Any] | None = None,
     dst_storage_options: Mapping[str, Any] | None = None,
+    **options: Unpack[Options],
 ) -> int:
-    """Encodes a CRAM file again, a split in each task, and joins the parts. It returns the number of records.
+    """Encodes a CRAM or BAM file as CRAM, a split in each task, and joins the parts. It returns the number of records.
 
     `dst` has the same records in the same order, and appears only when it is complete. Until then the parts are in a
     hidden folder beside it, which needs room for `dst` twice over. The options not listed are `cramkit.convert`'s.
@@ -118,30 +116,78 @@ def recompress(
         dst_storage_options: Passed to fsspec for `dst`.
     """
     check_split_bytes(split_bytes)
-    encoding = (profile, cram_version, level, records_per_slice, reference_use, verify)
-    # A wrong option fails here, and not on a worker.
-    _native.Encoding(*encoding)
     source, target = File.at(src, src_storage_options), File.at(dst, dst_storage_options)
+    job = Job(target, _local(reference), _checked(options), command("dask.recompress", options, add_pg), write_index)
     _check_target(target, [source] if reference is None else [source, File.at(reference, None)])
-    folder, name = posixpath.split(target.path)
-    scratch = posixpath.join(folder, f".{name[:40]}.{uuid.uuid4().hex}.parts")
-    job = Job(target, scratch, _local(reference), encoding, write_index)
 
-    header_bytes, splits = plan(source, None, split_bytes)
-    command = f"cramkit.dask.recompress(profile={profile!r})" if add_pg else None
-    start = dask.delayed(job.start, name=f"start-{uuid.uuid4().hex}")(header_bytes, command)
-    encode = dask.delayed(job.encode)
-    joined = dask.delayed(job.join)(start, [encode(split, start) for split in splits])
+    splits = plan(source, None, split_bytes)
+    start, encode = dask.delayed(job.start, name=f"start-{job.token}")(source), dask.delayed(job.encode)
+    graph = dask.delayed(job.join)(start, [encode(split, start) for split in splits])
 
     target.fs.makedirs(job.scratch, exist_ok=True)
     try:
-        path, records, warnings = joined.compute()
-        job.publish(path)
+        joined = graph.compute()
+        job.publish(joined)
     finally:
         job.clean_up()
-    for message in warnings:
+    for message in joined.warnings:
         warn(message)
-    return int(records)
+    return int(joined.records)
+
+
+def archive(
+    paths: Path | Iterable[Path],
+    out_dir: Path,
+    *,
+    reference: Path | None = None,
+    add_pg: bool = True,
+    split_bytes: int = 64 << 20,
+    src_storage_options: Mapping[str, Any] | None = None,
+    dst_storage_options: Mapping[str, Any] | None = None,
+    **options: Unpack[LosslessOptions],
+) -> list[Archived]:
+    """Turns each BAM, CRAM or SAM file into `out_dir/NAME.cram`, indexed if it is sorted and checked on the workers.
+
+    It returns an entry for each file, in order, and keeps them all in `out_dir/manifest.json`. A file that fails has
+    its `error` there and no new output, and does not stop the others, so look at `verified` in each. Run again, it
+    skips what is finished and unchanged. It never deletes an input. The options not listed are `cramkit.convert`'s,
+    less the lossy ones.
+
+    Args:
+        paths: As for `read_cram`.
+        reference: The FASTA file, as a local path that is the same on every worker.
+        split_bytes: A larger file is split into tasks of about this size. A smaller one is one task.
+        src_storage_options: Passed to fsspec for `paths`.
+        dst_storage_options: Passed to fsspec for `out_dir`.
+    """
+    check_split_bytes(split_bytes)
+    if lossy := options.keys() & (Options.__optional_keys__ - LosslessOptions.__optional_keys__):
+        raise OptionsError(f"an archive must equal its original, so it cannot take {min(lossy)}; use recompress")
+    settings, ran = _checked(options), command("dask.archive", options, add_pg)
+    sources, folder = _expand(paths, src_storage_options), File.at(out_dir, dst_storage_options)
+    jobs = [Job(_archive.output_for(source, folder), _local(reference), settings, ran, None) for source in sources]
+    inputs, outputs = {_identity(source): source for source in sources}, dict[str, File]()
+    for source, job in zip(sources, jobs, strict=True):
+        if (other := outputs.setdefault(job.dst.path, source)) is not source:
+            raise OptionsError(f"{other.public_path} and {source.public_path} would both be {job.dst.public_path}")
+        _check_target(job.dst, [same] if (same := inputs.get(_identity(job.dst))) else [])
+    folder.fs.makedirs(folder.path, exist_ok=True)
+    return _archive.run(sources, jobs, folder, split_bytes)
+
+
+def _checked(options: Mapping[str, Any]) -> dict[str, Any]:
+    """A wrong option fails here, and not on a worker."""
+    settings = plain(options)
+    _native.Encoding(**settings)
+    return settings
+
+
+def _identity(file: File) -> tuple[object, object]:
+    """What is the same for every name of a file."""
+    if isinstance(file.fs, LocalFileSystem) and os.path.exists(file.path):
+        status = os.stat(file.path)
+        return status.st_dev, status.st_ino
+    return file.fs.protocol, file.path
 
 
 def _check_target(target: File, inputs: list[File]) -> None:
@@ -151,8 +197,7 @@ def _check_target(target: File, inputs: list[File]) -> None:
     if is_local and not os.path.isfile(target.path):
         raise OptionsError(f"{target.path} is a pipe or device; name a file")
     for file in inputs:
-        is_linked = is_local and isinstance(file.fs, LocalFileSystem) and os.path.samefile(file.path, target.path)
-        if is_linked or (file.fs.protocol, file.path) == (target.fs.protocol, target.path):
+        if _identity(file) == _identity(target):
             raise OptionsError(f"the output {target.path} is also the input {file.path}; write to another file")
 
 

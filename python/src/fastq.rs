@@ -7,7 +7,7 @@ use cramkit::fastq::{Packer, Summary, Unpacker};
 use cramkit::{Error, Reader, Result};
 use pyo3::prelude::*;
 
-use crate::call::run;
+use crate::call::{run, warn};
 use crate::settings::{Resources, parse_level};
 use crate::streams::{Output, Source, Target};
 
@@ -17,11 +17,12 @@ pub struct SummaryFields {
     reads: u64,
     bases: u64,
     text_bytes: u64,
+    distortion: Option<f64>,
 }
 
 impl From<Summary> for SummaryFields {
-    fn from(Summary { reads, bases, text_bytes, .. }: Summary) -> Self {
-        Self { reads, bases, text_bytes }
+    fn from(Summary { reads, bases, text_bytes, distortion, .. }: Summary) -> Self {
+        Self { reads, bases, text_bytes, distortion }
     }
 }
 
@@ -33,6 +34,9 @@ pub struct PackOptions {
     memory: Option<u64>,
     temp_dir: Option<PathBuf>,
     verify: bool,
+    reorder: bool,
+    quality: String,
+    discard_names: bool,
     command: Option<String>,
 }
 
@@ -45,10 +49,12 @@ pub fn pack(
     resources: &Resources,
     options: PackOptions,
 ) -> PyResult<SummaryFields> {
-    run(py, || {
-        let PackOptions { profile, ultra, memory, temp_dir, verify, command } = options;
-        let sources = || std::iter::once(&first).chain(&second);
+    let sources = || std::iter::once(&first).chain(&second);
+    let summary = run(py, || {
+        let PackOptions { profile, ultra, memory, temp_dir, verify, reorder, quality, discard_names, command } =
+            options;
         let mut packer = Packer::new().threads(resources.threads.clone()).ultra(ultra).verify(verify);
+        packer = packer.reorder(reorder).qualities(quality.parse()?).discard_names(discard_names);
         let names: Option<Vec<_>> = sources().map(|source| Some(source.name()?.display().to_string())).collect();
         packer = names.into_iter().fold(packer, Packer::input_names);
         packer = profile.map(|name| name.parse()).transpose()?.into_iter().fold(packer, Packer::profile);
@@ -61,8 +67,11 @@ pub fn pack(
             Some(second) => packer.pack_pair(first.open()?, second.open()?, &mut output),
             None => packer.pack(first.open()?, &mut output),
         }?;
-        output.commit().map(|()| summary.into())
-    })
+        output.commit().map(|()| summary)
+    })?;
+    let unmarked = sources().zip(summary.lacks_end_marker).filter(|&(_, lacks)| lacks);
+    let doubt = || Error::Invalid("it is BGZF with no end-of-file block, so it may have been cut short".into());
+    warn(py, unmarked.map(|(source, _)| source.named(doubt()).to_string()).collect()).map(|()| summary.into())
 }
 
 #[pyfunction]

@@ -1,58 +1,116 @@
 //! Work on whole alignment files.
 
-use std::io::{Read, Write};
+use std::path::{Path, PathBuf};
 
 use cramkit::fastq::Description;
-use cramkit::{Error, Format, Header, Index, Info, Reader, Result, Writer};
+use cramkit::sort::Order;
+use cramkit::{Batch, Error, Format, Index, IndexFormat, Info, Result, Sorter, Writer};
 use pyo3::prelude::*;
 
 use crate::call::{check_signals, run, warn};
 use crate::fastq::verify_text;
-use crate::settings::{Encoding, Resources, open_regions, stamped};
-use crate::streams::{Source, Target};
+use crate::settings::{Encoding, Place, Resources, open_regions, stamped};
+use crate::streams::{Output, Source, Target};
 
-/// Writes a whole file, and says how many records it has.
-pub fn transfer(reader: &mut Reader<impl Read>, header: &Header, writer: &mut Writer<impl Write>) -> Result<u64> {
-    writer.write_header(header)?;
+/// Gives `take` each batch that `next` gives, and says how many records that was.
+pub fn transfer(
+    mut next: impl FnMut() -> Result<Option<Batch>>,
+    mut take: impl FnMut(&Batch) -> Result<()>,
+) -> Result<u64> {
     let mut records = 0;
-    while let Some(batch) = reader.read_batch()? {
+    while let Some(batch) = next()? {
         check_signals()?;
         records += batch.len() as u64;
-        writer.write_batch(&batch)?;
+        take(&batch)?;
     }
-    writer.finish()?;
     Ok(records)
 }
 
-#[pyfunction]
-#[expect(clippy::too_many_arguments, reason = "they are Python's keyword arguments")]
-pub fn convert(
-    py: Python,
-    source: Source,
+/// A file to write, as Python describes it.
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+pub struct Destination {
     target: Target,
-    resources: &Resources,
-    encoding: &Encoding,
-    format: Option<&str>,
-    regions: Option<Vec<String>>,
+    encoding: Py<Encoding>,
+    format: Option<String>,
     write_index: bool,
-    command: Option<&str>,
-) -> PyResult<u64> {
-    let (records, warnings) = run(py, || {
-        let format = format.map(str::parse).transpose()?.or_else(|| Format::from_path(target.name()?));
+    pub command: Option<String>,
+}
+
+impl Destination {
+    /// A writer, which [`finish`] ends. The output may be neither `input` nor the reference.
+    pub fn start(self, resources: &Resources, input: Option<&Path>) -> Result<Writer<Output>> {
+        let format =
+            self.format.as_deref().map(str::parse).transpose()?.or_else(|| Format::from_path(self.target.name()?));
         let format = format.ok_or_else(|| {
             Error::Options("the output has no name that ends in .sam, .bam or .cram; give format=".into())
         })?;
+        let output = self.target.create(input.into_iter().chain(resources.reference_path()))?;
+        self.write_index.then(|| output.indexable_path()).transpose()?;
+        resources.writer(self.encoding.get()).format(format).write_index(self.write_index).build(output)
+    }
+}
+
+/// Ends the file, gives it and its index their names, and gives the warnings.
+pub fn finish(mut writer: Writer<Output>) -> Result<Vec<String>> {
+    writer.finish()?;
+    let (index, warnings, output) = (writer.index().cloned(), writer.warnings(), writer.into_inner());
+    let written = |index: Index| {
+        let mut file = Target::Path(index.format().path_for(output.indexable_path()?)).create([])?;
+        index.write(&mut file).map(|()| file)
+    };
+    let index = index.map(written).transpose()?;
+    output.commit()?;
+    index.map_or(Ok(()), Output::commit).map(|()| warnings)
+}
+
+#[pyfunction]
+pub fn convert(
+    py: Python,
+    source: Source,
+    destination: Destination,
+    resources: &Resources,
+    regions: Option<Vec<Place>>,
+) -> PyResult<u64> {
+    let (records, warnings) = run(py, || {
+        let command = destination.command.clone();
+        let mut writer = destination.start(resources, source.name())?;
         let mut reader = open_regions(&source, resources.reader(), regions.as_deref(), None)?;
-        let header = stamped(reader.header(), command)?;
-        let mut output = target.create(source.name().into_iter().chain(resources.reference_path()))?;
-        let mut index_output = write_index.then(|| output.create_index()).transpose()?;
-        let mut writer = resources.writer(encoding).format(format).write_index(write_index).build(&mut output)?;
-        let records = transfer(&mut reader, &header, &mut writer)?;
-        writer.index().zip(index_output.as_mut()).map(|(index, output)| index.write(output)).transpose()?;
-        let warnings = [reader.warnings(), writer.warnings()].concat();
-        output.commit()?;
-        index_output.map(|output| output.commit()).transpose()?;
-        Ok((records, warnings))
+        writer.write_header(&stamped(reader.header(), command.as_deref())?)?;
+        let records = transfer(|| reader.read_batch(), |batch| writer.write_batch(batch))?;
+        Ok((records, [reader.warnings(), finish(writer)?].concat()))
+    })?;
+    warn(py, warnings).map(|()| records)
+}
+
+#[pyfunction]
+pub fn sort(
+    py: Python,
+    source: Source,
+    destination: Destination,
+    resources: &Resources,
+    by: &str,
+    memory: Option<u64>,
+    temp_dir: Option<PathBuf>,
+) -> PyResult<u64> {
+    let (records, warnings) = run(py, || {
+        let order = match by {
+            "coordinate" => Order::Coordinate,
+            _ if destination.write_index => return Err(Error::Options("an index needs by=\"coordinate\"".into())),
+            "name" => Order::Name,
+            "name_bytes" => Order::NameBytes,
+            other => return Err(Error::Options(format!("by is {other}, not coordinate, name or name_bytes"))),
+        };
+        let mut builder = Sorter::builder().order(order).threads(resources.threads.clone());
+        builder = memory.into_iter().fold(builder, |builder, bytes| builder.memory(bytes));
+        builder = temp_dir.into_iter().fold(builder, |builder, folder| builder.temp_dir(folder));
+        let command = destination.command.clone();
+        let mut writer = destination.start(resources, source.name())?;
+        let mut reader = source.reader(resources.reader())?;
+        let mut sorter = builder.build(&stamped(reader.header(), command.as_deref())?)?;
+        let records = transfer(|| reader.read_batch(), |batch| sorter.write_batch(batch))?;
+        sorter.finish()?.write_to(&mut writer)?;
+        Ok((records, [reader.warnings(), finish(writer)?].concat()))
     })?;
     warn(py, warnings).map(|()| records)
 }
@@ -86,10 +144,17 @@ pub fn verify(py: Python, source: Source, against: Vec<Source>, resources: &Reso
 #[pyfunction]
 pub fn index(py: Python, source: Source, target: Option<Target>, resources: &Resources) -> PyResult<()> {
     run(py, || {
-        let target = target.or_else(|| Some(Target::Path(Index::path_for(source.path()?))));
-        let target = target.ok_or_else(|| Error::Options("say where the index of a file object goes".into()))?;
-        let index = Index::build(&mut source.reader(resources.reader())?)?;
-        let mut output = target.create(source.name())?;
+        if target.is_none() && source.path().is_none() {
+            return Err(Error::Options("say where the index of a file object or a URL goes".into()));
+        }
+        let mut reader = source.reader(resources.reader())?;
+        let named = target.as_ref().and_then(Target::name).and_then(IndexFormat::from_path);
+        let index = match named.filter(|_| reader.format() == Format::Bam) {
+            Some(format) => Index::build_as(&mut reader, format)?,
+            None => Index::build(&mut reader)?,
+        };
+        let beside = || Target::Path(index.format().path_for(source.path().unwrap_or(Path::new(""))));
+        let mut output = target.unwrap_or_else(beside).create(source.name())?;
         index.write(&mut output)?;
         output.commit()
     })

@@ -15,7 +15,8 @@ use pyo3::prelude::*;
 use pyo3::types::{PyCapsule, PyList};
 
 use crate::call::{exception, outcome, run, warn};
-use crate::settings::{Resources, open_regions, parse_regions};
+use crate::settings::{Place, Resources, open_regions, parse_regions};
+use crate::splits::Piece;
 use crate::streams::{Input, Source};
 use crate::values;
 
@@ -40,46 +41,83 @@ impl Schema {
     }
 }
 
-fn schema_capsule<'py>(py: Python<'py>, schema: &SchemaRef) -> PyResult<Bound<'py, PyCapsule>> {
+pub fn schema_capsule<'py>(py: Python<'py>, schema: &SchemaRef) -> PyResult<Bound<'py, PyCapsule>> {
     let schema = FFI_ArrowSchema::try_from(&**schema).map_err(|error| PyRuntimeError::new_err(error.to_string()))?;
     PyCapsule::new_with_value(py, schema, c"arrow_schema")
 }
 
 /// All that it takes to read the records from their start, as often as a consumer asks.
 struct Plan {
-    source: Source,
+    file: Arc<File>,
+    regions: Option<Vec<Place>>,
+    /// Whether this is one of many small queries, which take over each other's reader with its index and its cache.
+    is_fetch: bool,
+    /// The reader that gave the header, kept for the first pass since a pipe has no second.
+    unread: Slot,
+}
+
+/// What a scan and its fetches share.
+struct File {
+    piece: Piece,
     builder: ReaderBuilder,
     columns: Columns,
-    regions: Option<Vec<String>>,
     index: Option<Index>,
-    /// The start of the file, if the source is one of its splits.
-    header_bytes: Option<Vec<u8>>,
-    /// The reader that gave the header, kept for the first pass since a pipe has no second.
-    unread: Mutex<Option<Reader<Input>>>,
+    /// The reader of the last fetch that ended.
+    idle: Slot,
+}
+
+/// Holds a reader for this process alone, since a forked one would share the position in its file.
+#[derive(Default)]
+struct Slot(Mutex<Option<(u32, Reader<Input>)>>);
+
+impl Slot {
+    fn put(&self, reader: Reader<Input>) {
+        let old = self.0.lock().unwrap_or_else(PoisonError::into_inner).replace((std::process::id(), reader));
+        drop(old);
+    }
+
+    fn take(&self) -> Option<Reader<Input>> {
+        let (owner, reader) = self.0.lock().unwrap_or_else(PoisonError::into_inner).take()?;
+        (owner == std::process::id()).then_some(reader)
+    }
 }
 
 impl Plan {
     fn open(&self) -> Result<Reader<Input>> {
-        let Some(header_bytes) = &self.header_bytes else {
-            return open_regions(&self.source, self.builder.clone(), self.regions.as_deref(), self.index.clone());
-        };
-        let mut reader = self.source.split_reader(self.builder.clone(), header_bytes)?;
-        if let Some(regions) = &self.regions {
+        let (file, regions) = (&*self.file, self.regions.as_deref());
+        if let Some(regions) = regions.filter(|_| self.is_fetch)
+            && let Some(mut reader) = file.idle.take()
+        {
+            reader.query_all(&parse_regions(regions, reader.header())?)?;
+            return Ok(reader);
+        }
+        if let Piece::Whole(source) = &file.piece {
+            return open_regions(source, file.builder.clone(), regions, file.index.clone());
+        }
+        let mut reader = file.piece.open(file.builder.clone())?;
+        if let Some(regions) = regions {
             reader.restrict(&parse_regions(regions, reader.header())?)?;
         }
         Ok(reader)
     }
 
-    fn start(&self) -> Result<Batches<Input>> {
-        let unread = self.unread.lock().unwrap_or_else(PoisonError::into_inner).take();
-        let reader = match unread {
-            Some(reader) => reader,
-            None if self.source.can_seek() => self.open()?,
-            None => {
-                return Err(self.source.named(Error::Options("an input that cannot seek is read only once".into())));
-            }
-        };
-        Batches::new(reader, self.columns.clone())
+    fn start(&self) -> Result<Reader<Input>> {
+        let source = self.file.piece.source();
+        match self.unread.take() {
+            Some(reader) => Ok(reader),
+            None if source.can_seek() => self.open(),
+            None => Err(source.named(Error::Options("an input that cannot seek is read only once".into()))),
+        }
+    }
+}
+
+impl Drop for Pass {
+    fn drop(&mut self) {
+        if let Some(batches) =
+            self.batches.take().filter(|_| self.plan.is_fetch && self.plan.regions.is_some() && !self.has_failed)
+        {
+            self.plan.file.idle.put(batches.into_reader());
+        }
     }
 }
 
@@ -94,11 +132,11 @@ impl Pass {
     fn read(&mut self) -> Result<Option<RecordBatch>> {
         // A consumer that asks again after an error must not take the answer for the end of the file.
         if std::mem::replace(&mut self.has_failed, true) {
-            return Err(self.plan.source.named(Error::Invalid("reading has already failed".into())));
+            return Err(self.plan.file.piece.source().named(Error::Invalid("reading has already failed".into())));
         }
         let batches = match &mut self.batches {
             Some(batches) => batches,
-            empty => empty.insert(self.plan.start()?),
+            empty => empty.insert(Batches::new(self.plan.start()?, self.plan.file.columns.clone())?),
         };
         batches.read_batch().inspect(|_| self.has_failed = false)
     }
@@ -125,26 +163,37 @@ impl Scan {
     #[new]
     fn new(
         py: Python,
-        source: Source,
+        piece: Piece,
         schema: &Schema,
         resources: &Resources,
-        regions: Option<Vec<String>>,
+        regions: Option<Vec<Place>>,
         index: Option<Source>,
-        header_bytes: Option<&[u8]>,
     ) -> PyResult<Self> {
         run(py, || {
-            let plan = Plan {
-                source,
-                builder: schema.0.select(resources.reader()),
-                columns: schema.0.clone(),
-                regions,
-                index: index.as_ref().map(Source::read_index).transpose()?,
-                header_bytes: header_bytes.map(Vec::from),
-                unread: Mutex::new(None),
-            };
+            let (builder, columns) = (schema.0.select(resources.reader()), schema.0.clone());
+            let index = index.as_ref().map(Source::read_index).transpose()?;
+            let file = File { piece, builder, columns, index, idle: Slot::default() }.into();
+            let plan = Plan { file, regions, is_fetch: false, unread: Slot::default() };
             let reader = plan.open()?;
-            Ok(Self { header: reader.header().clone(), plan: Plan { unread: Mutex::new(Some(reader)), ..plan }.into() })
+            let header = reader.header().clone();
+            plan.unread.put(reader);
+            Ok(Self { header, plan: plan.into() })
         })
+    }
+
+    /// The same columns of other regions.
+    fn fetch(&self, regions: Option<Vec<Place>>) -> PyResult<Self> {
+        if !self.plan.file.piece.source().can_seek() {
+            return Err(exception(Error::Options(
+                "fetch needs an input that can seek; give region= to the reader".into(),
+            )));
+        }
+        let plan = Plan { file: self.plan.file.clone(), regions, is_fetch: true, unread: Slot::default() };
+        Ok(Self { header: self.header.clone(), plan: plan.into() })
+    }
+
+    fn has_contig(&self, name: &str) -> bool {
+        self.header.contig_id(name).is_some()
     }
 
     #[getter]
@@ -189,7 +238,7 @@ impl BatchIterator {
 }
 
 #[pyclass(frozen)]
-pub struct Batch(RecordBatch);
+pub struct Batch(pub RecordBatch);
 
 #[pymethods]
 impl Batch {
@@ -244,6 +293,6 @@ impl Iterator for Stream {
 
 impl RecordBatchReader for Stream {
     fn schema(&self) -> SchemaRef {
-        self.pass.plan.columns.schema()
+        self.pass.plan.file.columns.schema()
     }
 }

@@ -1,9 +1,12 @@
 //! Options that several calls share.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use cramkit::codec::Level;
-use cramkit::{Error, Header, Index, Reader, ReaderBuilder, ReferenceUse, Region, Result, Threads, WriterBuilder};
+use cramkit::{
+    Column, Error, Header, Index, Reader, ReaderBuilder, ReferenceUse, Region, Result, Threads, WriterBuilder,
+};
 use pyo3::prelude::*;
 
 use crate::call::{exception, run};
@@ -55,25 +58,49 @@ impl Resources {
     }
 
     pub fn writer(&self, encoding: &Encoding) -> WriterBuilder {
-        let builder = encoding.0.clone().threads(self.threads.clone());
+        self.equip(&encoding.builder)
+    }
+
+    pub fn equip(&self, builder: &WriterBuilder) -> WriterBuilder {
+        let builder = builder.clone().threads(self.threads.clone());
         self.reference.iter().fold(builder, |builder, reference| builder.reference(reference.get().0.clone()))
     }
 }
 
-/// How CRAM is written.
+/// How records are written.
 #[pyclass(frozen)]
-pub struct Encoding(WriterBuilder);
+pub struct Encoding {
+    builder: WriterBuilder,
+    /// The same with no lossy option, each of which adds a line to the header.
+    pub lossless: WriterBuilder,
+}
 
 #[pymethods]
 impl Encoding {
     #[new]
+    #[pyo3(signature = (
+        *, profile = "normal", cram_version = None, level = None, gzip_level = None, codecs = None, records_per_slice = None,
+        bases_per_slice = None, slices_per_container = None, reference_use = "external", restore_block = true, add_ur = true,
+        verify = false, drop_tags = None, keep_tags = None, drop_names = false, bin_qualities = false,
+    ))]
+    #[expect(clippy::too_many_arguments, reason = "they are Python's keyword arguments")]
     fn new(
         profile: &str,
         cram_version: Option<&str>,
         level: Option<i64>,
+        gzip_level: Option<i64>,
+        codecs: Option<BTreeMap<String, String>>,
         records_per_slice: Option<usize>,
+        bases_per_slice: Option<usize>,
+        slices_per_container: Option<usize>,
         reference_use: &str,
+        restore_block: bool,
+        add_ur: bool,
         verify: bool,
+        drop_tags: Option<Vec<String>>,
+        keep_tags: Option<Vec<String>>,
+        drop_names: bool,
+        bin_qualities: bool,
     ) -> PyResult<Self> {
         let build = || {
             let reference_use = match reference_use {
@@ -84,15 +111,37 @@ impl Encoding {
                     return Err(Error::Options(format!("reference_use is {other}, not external, embedded or none")));
                 }
             };
-            let mut builder =
-                WriterBuilder::default().profile(profile.parse()?).reference_use(reference_use).verify(verify);
+            let mut builder = WriterBuilder::default().profile(profile.parse()?).reference_use(reference_use);
+            builder = builder.verify(verify).restore_block(restore_block).reference_url(add_ur);
             builder = cram_version.map(str::parse).transpose()?.into_iter().fold(builder, WriterBuilder::version);
             builder = level.map(parse_level).transpose()?.into_iter().fold(builder, WriterBuilder::level);
+            builder = gzip_level.map(parse_level).transpose()?.into_iter().fold(builder, WriterBuilder::gzip_level);
             builder = records_per_slice.into_iter().fold(builder, WriterBuilder::records_per_slice);
-            builder.negotiated_version().map(|_| Self(builder))
+            builder = bases_per_slice.into_iter().fold(builder, WriterBuilder::bases_per_slice);
+            builder = slices_per_container.into_iter().fold(builder, WriterBuilder::slices_per_container);
+            for (column, codec) in codecs.unwrap_or_default() {
+                builder = builder.codec(column.parse::<Column>()?, codec.parse()?);
+            }
+            if drop_tags.is_some() && keep_tags.is_some() {
+                return Err(Error::Options("give drop_tags or keep_tags, not both".into()));
+            }
+            let lossless = builder.clone();
+            builder = drop_tags.map(tag_names).transpose()?.into_iter().fold(builder, WriterBuilder::drop_tags);
+            builder = keep_tags.map(tag_names).transpose()?.into_iter().fold(builder, WriterBuilder::keep_tags);
+            builder = builder.drop_names(drop_names).bin_qualities(bin_qualities);
+            builder.negotiated_version().map(|_| Self { builder, lossless })
         };
         build().map_err(exception)
     }
+}
+
+fn tag_names(names: Vec<String>) -> Result<Vec<[u8; 2]>> {
+    let parse = |name: &String| {
+        let letters =
+            name.as_bytes().try_into().ok().filter(|letters: &[u8; 2]| letters.iter().all(u8::is_ascii_alphanumeric));
+        letters.ok_or_else(|| Error::Options(format!("{name} is not a tag's name, which is two letters or digits")))
+    };
+    names.iter().map(parse).collect()
 }
 
 pub fn parse_level(level: i64) -> Result<Level> {
@@ -105,15 +154,28 @@ pub fn stamped(header: &Header, command: Option<&str>) -> Result<Header> {
     command.map_or(Ok(header.clone()), |command| header.with_program("cramkit", env!("CARGO_PKG_VERSION"), command))
 }
 
-pub fn parse_regions(regions: &[String], header: &Header) -> Result<Vec<Region>> {
-    regions.iter().map(|text| Region::parse(text, header)).collect()
+/// A region as Python gives it.
+#[derive(Clone, FromPyObject)]
+pub enum Place {
+    /// As for samtools.
+    Text(String),
+    /// A contig, and a start and an end that count from 0.
+    Span(String, u64, Option<u64>),
+}
+
+pub fn parse_regions(regions: &[Place], header: &Header) -> Result<Vec<Region>> {
+    let parse = |place: &Place| match place {
+        Place::Text(text) => Region::parse(text, header),
+        Place::Span(contig, start, end) => Ok(Region::new(contig.as_str(), *start..end.unwrap_or(u64::MAX))),
+    };
+    regions.iter().map(parse).collect()
 }
 
 /// A reader of the records in `regions`, or of all. Without `index`, one beside a path is used.
 pub fn open_regions(
     source: &Source,
     builder: ReaderBuilder,
-    regions: Option<&[String]>,
+    regions: Option<&[Place]>,
     index: Option<Index>,
 ) -> Result<Reader<Input>> {
     let Some(regions) = regions else { return source.reader(builder) };

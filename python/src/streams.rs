@@ -16,6 +16,8 @@ use crate::call::{check_signals, in_python, interruptible};
 
 /// The most bytes to pass to or from Python at once, since each is copied.
 const LONGEST_CALL: usize = 8 << 20;
+/// `os.SEEK_END`
+const FROM_THE_END: u8 = 2;
 
 /// Something to read, which can be opened again if it can seek.
 #[derive(Clone)]
@@ -144,15 +146,18 @@ impl Read for Input {
 
 impl Seek for Input {
     fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
-        let position = match self {
+        let (file, position) = match self {
             Self::File(file) => return file.seek(to),
-            Self::Object(_, position) => position.as_mut().ok_or(io::ErrorKind::NotSeekable)?,
+            Self::Object(file, position) => (file, position.as_mut().ok_or(io::ErrorKind::NotSeekable)?),
         };
         *position = match to {
             SeekFrom::Start(offset) => offset,
             SeekFrom::Current(step) => position.checked_add_signed(step).ok_or(io::ErrorKind::InvalidInput)?,
-            // The library seeks only by offsets that it has read.
-            SeekFrom::End(_) => return Err(io::ErrorKind::Unsupported.into()),
+            SeekFrom::End(step) => in_python(|py| {
+                let (_turn, object) = (file.turn.lock_py_attached(py), file.object.bind(py));
+                object.call_method1("seek", (step, FROM_THE_END))?;
+                object.call_method0("tell")?.extract()
+            })?,
         };
         Ok(*position)
     }
@@ -196,12 +201,10 @@ pub enum Output {
 }
 
 impl Output {
-    /// Starts the index that goes beside this output.
-    pub fn create_index(&self) -> Result<Self> {
+    /// The path, if an index can go beside it.
+    pub fn indexable_path(&self) -> Result<&Path> {
         match self {
-            Self::File(file) if file.temporary_path().is_some() => {
-                OutputFile::create(Index::path_for(file.path())).map(Self::File)
-            }
+            Self::File(file) if file.temporary_path().is_some() => Ok(file.path()),
             _ => Err(Error::Options("an index is written beside a file, so the output must be a file's path".into())),
         }
     }

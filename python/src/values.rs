@@ -22,6 +22,7 @@ pub fn list<'py>(py: Python<'py>, array: &dyn Array) -> PyResult<Bound<'py, PyLi
         DataType::Float32 => numbers::<Float32Type>(py, array),
         DataType::Float64 => numbers::<Float64Type>(py, array),
         DataType::LargeUtf8 => PyList::new(py, array.as_string::<i64>()),
+        DataType::LargeBinary => PyList::new(py, array.as_binary::<i64>()),
         DataType::LargeList(_) => {
             let rows = array.as_list::<i64>().iter().map(|row| row.map(|row| list(py, &row)).transpose());
             PyList::new(py, rows.collect::<PyResult<Vec<_>>>()?)

@@ -1,5 +1,6 @@
 """Generated reads, and what pysam makes of them."""
 
+import gzip
 import os
 import random
 from types import SimpleNamespace
@@ -89,9 +90,12 @@ def overlapping(expected):
 
 @pytest.fixture
 def damaged(data, tmp_path):
-    """The CRAM with one wrong byte in the middle, and its index."""
+    """The CRAM with one wrong byte in the middle of its middle slice, and its index."""
     content, path = bytearray(data.cram.read_bytes()), tmp_path / "damaged.cram"
-    content[len(content) // 2] ^= 0x55
+    index = data.cram.with_suffix(".cram.crai").read_bytes()
+    slices = gzip.decompress(index).splitlines()
+    container, offset, length = map(int, slices[len(slices) // 2].split()[3:])
+    content[container + offset + length // 2] ^= 0x55
     path.write_bytes(content)
-    (tmp_path / "damaged.cram.crai").write_bytes(data.cram.with_suffix(".cram.crai").read_bytes())
+    (tmp_path / "damaged.cram.crai").write_bytes(index)
     return path

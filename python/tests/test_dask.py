@@ -1,8 +1,11 @@
 """cramkit.dask, on a cluster of worker processes on loopback."""
 
+import hashlib
 import http.server
+import json
 import os
 import re
+import shutil
 import threading
 
 import dask
@@ -13,7 +16,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import cramkit
-from cramkit.dask import read_cram, recompress
+from cramkit.dask import archive, read_cram, recompress
 
 SPLIT_BYTES = 30_000
 
@@ -200,14 +203,123 @@ def test_wrong_calls_are_refused(data, tmp_path):
     (tmp_path / "link.cram").symlink_to(data.cram)
     with pytest.raises(cramkit.OptionsError, match="is also the input"):
         recompress(data.cram, tmp_path / "link.cram")
-    with pytest.raises(cramkit.UnsupportedError, match="only CRAM"):
-        recompress(data.bam, tmp_path / "out.cram")
+    with pytest.raises(cramkit.UnsupportedError, match="only CRAM and BAM"):
+        recompress(data.sam, tmp_path / "out.cram")
     with pytest.raises(FileNotFoundError, match="no file matches"):
         read_cram(tmp_path / "*.missing")
     cramkit.pack(data.fa, tmp_path / "packed.cram")
     with pytest.raises(cramkit.UnsupportedError, match="exact text would be lost"):
         recompress(tmp_path / "packed.cram", tmp_path / "out.cram")
     assert sorted(os.listdir(tmp_path)) == ["link.cram", "packed.cram"]
+
+
+@pytest.mark.parametrize("index", [None, "bai", "csi"])
+def test_bam_is_split_with_and_without_an_index(data, expected, overlapping, tmp_path, index):
+    bam, output = shutil.copy(data.bam, tmp_path), tmp_path / "out.cram"
+    if index:
+        pysam.index(*(["-c"] if index == "csi" else []), bam)
+    frame = read_cram(bam, split_bytes=1)
+    assert frame.npartitions > 3
+    assert rows(frame) == expected
+    frame = read_cram(bam, region="chr2:100-200", split_bytes=1)
+    assert (rows(frame), frame.npartitions < 3) == (overlapping("chr2", 100, 200), bool(index))
+    assert recompress(bam, output, reference=data.fa, split_bytes=1) == len(data.lines)
+    assert cramkit.verify(output, against=data.bam).records == len(data.lines)
+
+
+def test_a_split_of_a_remote_bam_takes_a_few_requests(data, server):
+    frame = read_cram(server.url.replace("cram", "bam"), columns="name", split_bytes=1)
+    server.sent.clear()
+    assert frame.name.compute().tolist() == data.names
+    assert len(server.sent) <= 4 * frame.npartitions
+
+
+def test_recompress_notes_its_losses_once(data, tmp_path):
+    recompress(data.bam, tmp_path / "out.cram", reference=data.fa, drop_tags="XS", split_bytes=1)
+    reader = cramkit.Reader(tmp_path / "out.cram", columns="XS:i")
+    assert (reader.header.count("drop-tags=XS"), reader.to_arrow()["XS"].null_count) == (1, len(data.lines))
+
+
+@pytest.fixture
+def cohort(data, tmp_path):
+    """Large and small, sorted and not, whole and cut short."""
+    folder = tmp_path / "in"
+    folder.mkdir()
+    shutil.copy(data.bam, folder / "large.bam")
+    shutil.copy(data.sam, folder / "text.sam")
+    cramkit.convert(data.bam, folder / "small.bam", region="chr1:1-2000")
+    cramkit.sort(data.bam, folder / "unsorted.bam", by="name")
+    (folder / "large-cut.bam").write_bytes(data.bam.read_bytes()[:-5000])
+    (folder / "small-cut.bam").write_bytes((folder / "small.bam").read_bytes()[:-28])
+    return folder
+
+
+@pytest.mark.parametrize("scheduler", [None, "threads"])
+def test_archive_verifies_each_file_and_reports_the_bad_ones(data, cohort, tmp_path, scheduler):
+    out, before = tmp_path / "out", sorted(os.listdir(cohort))
+    with dask.config.set({"scheduler": scheduler} if scheduler else {}):
+        entries = archive([cohort / "*", cohort / "absent.bam"], out, reference=data.fa, split_bytes=100_000)
+    found = {os.path.basename(entry.source): entry for entry in entries}
+    assert [name for name, entry in found.items() if entry.verified] == [
+        "large.bam",
+        "small.bam",
+        "text.sam",
+        "unsorted.bam",
+    ]
+    assert all("truncated" in found[name].error for name in ("large-cut.bam", "small-cut.bam"))
+    assert "FileNotFoundError" in found["absent.bam"].error
+    indexed = [f"{name}.cram{end}" for name in ("large", "small", "text") for end in ("", ".crai")]
+    assert (set(os.listdir(out)), sorted(os.listdir(cohort))) == ({*indexed, "unsorted.cram", "manifest.json"}, before)
+    written = {row["source"]: row for row in json.loads((out / "manifest.json").read_text())}
+    assert written == {entry.source: {k: v for k, v in vars(entry).items() if k != "skipped"} for entry in entries}
+    for entry in (entry for entry in entries if entry.verified):
+        assert entry.records == cramkit.verify(entry.output, against=entry.source).records
+        assert (entry.bytes_before, entry.bytes_after) == (os.path.getsize(entry.source), os.path.getsize(entry.output))
+        with open(entry.output, "rb") as file:
+            assert entry.checksum == hashlib.sha256(file.read()).hexdigest()
+    assert pysam.view("-c", str(out / "large.cram"), "chr2") == "3000\n"
+
+
+def test_a_second_run_does_only_what_is_unfinished_or_changed(data, cohort, tmp_path):
+    out, names = tmp_path / "out", ["large.bam", "large-cut.bam", "small.bam", "text.sam", "unsorted.bam"]
+
+    def skipped(**options):
+        entries = archive([cohort / name for name in names], out, reference=data.fa, **options)
+        return [entry.skipped if entry.verified else None for entry in entries]
+
+    assert skipped() == [False, None, False, False, False]
+    written = (out / "large.cram").stat().st_mtime_ns
+    shutil.copy(data.bam, cohort / "large-cut.bam")
+    cramkit.convert(data.bam, cohort / "small.bam", region="chr2:1-2000")
+    (out / "text.cram.crai").unlink()
+    (cohort / "unsorted.bam").unlink()
+    assert skipped() == [True, False, False, False, True]
+    assert (out / "large.cram").stat().st_mtime_ns == written
+    assert skipped(profile="fast") == [False, False, False, False, True]
+
+    [other] = archive(shutil.copy(data.bam, tmp_path / "unsorted.bam"), out)
+    assert "is the archive of" in other.error
+    assert len(json.loads((out / "manifest.json").read_text())) == len(names)
+
+
+def test_an_output_that_differs_from_its_original_is_not_published(data, tmp_path, monkeypatch):
+    from cramkit._parts import Job
+
+    join = Job.join
+    monkeypatch.setattr(Job, "join", lambda job, start, parts: join(job, start, parts[::-1]))
+    with dask.config.set(scheduler="sync"):
+        [entry] = archive(data.bam, tmp_path, reference=data.fa, split_bytes=100_000)
+    assert (entry.verified, "record 1" in entry.error, os.listdir(tmp_path)) == (False, True, ["manifest.json"])
+
+
+def test_archive_refuses_calls_that_would_lose_something(data, tmp_path):
+    with pytest.raises(cramkit.OptionsError, match="would both be"):
+        archive([data.bam, data.sam], tmp_path)
+    with pytest.raises(cramkit.OptionsError, match="is also the input"):
+        archive(data.cram, data.cram.parent)
+    with pytest.raises(cramkit.OptionsError, match="cannot take drop_names"):
+        archive(data.bam, tmp_path, drop_names=True)
+    assert os.listdir(tmp_path) == []
 
 
 def make_one_worker_die(folder, suffix):
@@ -244,3 +356,13 @@ def test_a_worker_that_dies_while_writing_loses_and_repeats_nothing(client, data
     assert sorted(os.listdir(output.parent)) == ["out.cram", "out.cram.crai"]
     client.wait_for_workers(2, timeout=60)
     assert len(before - set(client.run(os.getpid).values())) == 1
+
+
+def test_archive_survives_a_worker_that_dies(client, data, cohort, tmp_path):
+    client.wait_for_workers(2, timeout=60)
+    client.run(make_one_worker_die, tmp_path, ".crai")
+    entries = archive(cohort / "*.bam", tmp_path / "out", reference=data.fa, split_bytes=100_000)
+    assert (tmp_path / "died").exists()
+    assert [entry.verified for entry in entries] == [False, True, False, True, True]
+    assert all(cramkit.verify(entry.output, against=entry.source) for entry in entries if entry.verified)
+    assert not [name for name in os.listdir(tmp_path / "out") if name.startswith(".")]
