@@ -3,10 +3,11 @@
 //! `CRAMKIT_TEST_BAMS` may name a folder of sorted BAM files, which the pileup and pysam tests then go through too.
 
 use std::fmt::Write;
+use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
-use cramkit::pileup::{PileupBuilder, PileupRead};
-use cramkit::{Flags, Pileup, Reader};
+use cramkit::pileup::{Column, PileupBuilder, PileupRead};
+use cramkit::{Fields, Flags, OpKind, Pileup, Reader};
 
 use crate::common::layouts::spread_sam;
 use crate::common::*;
@@ -139,6 +140,22 @@ fn qualities_of_bases(bases: &str, qualities: &str) -> String {
     kept
 }
 
+/// Whether samtools slips in merging this column's mates: it leaves the first base after a skip unmerged, and where
+/// both mates have deletions that end apart, it merges bases of different positions.
+fn samtools_slips_at(column: Column) -> bool {
+    let gaps_here = |read: PileupRead| -> Vec<(OpKind, u64)> {
+        let gaps = read.record().placed_ops().filter(|(op, ..)| op.consumes_reference() && !op.is_aligned());
+        let gaps = gaps.map(|(op, _, start)| (op.kind(), start..=start + u64::from(op.length())));
+        let is_near = |gap: &RangeInclusive<u64>| (gap.start() - 1..=gap.end() + 1).contains(&column.position());
+        gaps.filter(|gap| is_near(&gap.1)).map(|(kind, gap)| (kind, *gap.end())).collect()
+    };
+    let gapped: Vec<_> = column.reads().map(|read| (read.record().name(), gaps_here(read))).collect();
+    gapped.iter().filter(|(_, gaps)| !gaps.is_empty()).any(|(name, gaps)| {
+        let mut mates = gapped.iter().filter(|other| other.0 == *name && other.1 != *gaps);
+        mates.any(|(_, others)| !others.is_empty() || gaps.iter().any(|gap| gap.0 == OpKind::Skip))
+    })
+}
+
 /// Describes the columns that differ, if any do.
 fn compare_pileup(
     path: &std::path::Path,
@@ -152,7 +169,12 @@ fn compare_pileup(
         std::io::BufRead::lines(std::io::BufReader::new(std::fs::File::open(folder.path("columns.txt")).unwrap()));
     let mut reader = Reader::open(path).unwrap();
     let (mut pileup, mut wrong) = (builder.build(&mut reader).unwrap(), Vec::new());
+    // It shows the reads that the filter on quality hides.
+    let mut again = Reader::open(path).unwrap();
+    let unfiltered = Pileup::builder().fields(Fields::NAME).proper_pairs_only(true);
+    let mut unfiltered = options.is_empty().then(|| unfiltered.build(&mut again).unwrap());
     while let Some(column) = pileup.next_column().unwrap() {
+        let whole = unfiltered.as_mut().and_then(|pileup| pileup.next_column().unwrap());
         let (mut bases, mut qualities) = (String::from(if column.depth() == 0 { "*" } else { "" }), String::new());
         column.reads().for_each(|read| put_read(read, &mut bases, &mut qualities));
         let ours = format!(
@@ -164,10 +186,11 @@ fn compare_pileup(
         let line = theirs.next().unwrap().unwrap();
         let (start, all_qualities) = line.rsplit_once('\t').unwrap();
         let line = format!("{start}\t{}", qualities_of_bases(start.rsplit_once('\t').unwrap().1, all_qualities));
-        wrong.extend((ours != line).then_some((ours, line)));
+        wrong.extend((ours != line && !whole.is_some_and(samtools_slips_at)).then_some((ours, line)));
     }
     assert!(theirs.next().is_none());
-    wrong.first().map(|first| format!("{} {options}: {} columns, such as {first:#?}", path.display(), wrong.len()))
+    let (ours, theirs) = wrong.first()?;
+    Some(format!("{} {options}: {} columns, such as\n{ours:.400}\n{theirs:.400}", path.display(), wrong.len()))
 }
 
 #[test]

@@ -48,3 +48,20 @@ fn unsorted_records_are_an_error() {
     assert_says(error.unwrap(), "cramkit sort");
     assert_says(pileup.next_column().unwrap_err(), "already failed");
 }
+
+#[test]
+fn mates_are_merged_position_by_position_around_their_gaps() {
+    for (first, second, merged) in [("2M1D3M", "1M1D4M", [0, 3, 4, 5]), ("1M2N4M", "7M", [0, 3, 4, 5])] {
+        let line = |flags: u16, cigar: &str| {
+            let bases = if cigar == "7M" { "AAAAAAA" } else { "AAAAA" };
+            format!("r\t{flags}\tc\t1\t9\t{cigar}\t=\t1\t0\t{bases}\t{}\n", bases.replace('A', "?"))
+        };
+        let sam = format!("@SQ\tSN:c\tLN:9\n{}{}", line(99, first), line(147, second));
+        let mut reader = open(&sam, Reader::builder());
+        let mut pileup = Pileup::builder().merge_mates(true).min_base_quality(1).build(&mut reader).unwrap();
+        while let Some(column) = pileup.next_column().unwrap() {
+            let qualities: Vec<_> = column.reads().filter_map(|read| read.quality()).collect();
+            assert_eq!(qualities == [60], merged.contains(&column.position()) || column.position() == 6, "{first}");
+        }
+    }
+}
