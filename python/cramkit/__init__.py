@@ -5,8 +5,8 @@
     cramkit.convert("in.bam", "out.cram", reference="ref.fa", write_index=True)
     frame = cramkit.Reader("out.cram", region="chr1:1-50000", columns=["position", "cigar"]).to_pandas()
 
-Inputs and outputs are paths or binary file objects. Work runs without the GIL, and Ctrl-C stops it. For many
-machines, see `cramkit.dask`.
+Inputs and outputs are paths or binary file objects, and an input may be an HTTP or HTTPS URL. Work runs without the
+GIL, and Ctrl-C stops it. For many machines, see `cramkit.dask`.
 """
 
 from ._analysis import depth, modifications, pileup

@@ -31,6 +31,7 @@ def pileup(
     reference: Path | None = None,
     index: Source | None = None,
     threads: int | None = None,
+    trusted: bool = False,
     **filters: Unpack[Filters],
 ) -> pyarrow.Table:
     """What the reads of a sorted file have at each position that one spans. There is no cap on the depth.
@@ -47,7 +48,7 @@ def pileup(
         proper_pairs_only: Leave out reads that are paired, and not properly.
         merge_mates: With a `min_base_quality`, count overlapping mates once, as `samtools mpileup` does.
     """
-    records = (src, index, names(region), resources(reference, threads))
+    records = (src, index, names(region), resources(reference, threads, trusted))
     batches = _native.Analysis.pileup(records, _native.PileupOptions(**filters))
     return table(batches, batches)
 
@@ -59,10 +60,11 @@ def depth(
     reference: Path | None = None,
     index: Source | None = None,
     threads: int | None = None,
+    trusted: bool = False,
     **filters: Unpack[Filters],
 ) -> pyarrow.Table:
     """The columns `contig`, `position` and `depth` of `pileup`. Unless mates are merged, it needs no reference."""
-    records = (src, index, names(region), resources(reference, threads))
+    records = (src, index, names(region), resources(reference, threads, trusted))
     batches = _native.Analysis.depth(records, _native.PileupOptions(**filters))
     return table(batches, batches)
 
@@ -75,6 +77,7 @@ def modifications(
     index: Source | None = None,
     skip_invalid: bool = False,
     threads: int | None = None,
+    trusted: bool = False,
 ) -> pyarrow.Table:
     """Each call that the MM and ML tags list; with a `region`, those that are aligned inside it.
 
@@ -85,6 +88,6 @@ def modifications(
     Args:
         skip_invalid: Warn of reads whose tags are wrong, as after hard clipping, and leave them out.
     """
-    records = (src, index, names(region), resources(reference, threads))
+    records = (src, index, names(region), resources(reference, threads, trusted))
     batches = _native.Analysis.modifications(records, skip_invalid)
     return table(batches, batches)

@@ -16,9 +16,10 @@ from dask.callbacks import Callback
 from distributed import Client, as_completed
 
 from ._errors import InvalidDataError, OptionsError, UnsupportedError
-from ._manifest import Archived, Manifest, stamp
+from ._manifest import Archived, Manifest
 from ._parts import Job, Joined, Part
-from ._splits import File, Split, plan
+from ._splits import Split, plan
+from ._storage import File
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,7 @@ class Conversion:
         return self.conclude(joined, self.verify(prepared, joined, 0))
 
     def prepare(self) -> Prepared:
+        self.src.check_ranges()
         start, splits = self.job.start(self.src), [Split(self.src, 0, self.size)]
         # SAM, and BAM that is not in blocks, cannot be split: the first task takes all, and the others nothing.
         with contextlib.suppress(UnsupportedError):
@@ -143,7 +145,7 @@ def _first_entry(src: File, job: Job, manifest: Manifest) -> Archived:
         return dataclasses.replace(entry, error=Failure.of(refusal).message)
     finished = old if old and old.source == entry.source and _is_intact(old, job.dst) else None
     try:
-        entry = dataclasses.replace(entry, source_stamp=stamp(src), bytes_before=src.size(), error=_UNFINISHED)
+        entry = dataclasses.replace(entry, source_stamp=src.stamp(), bytes_before=src.size(), error=_UNFINISHED)
         is_unchanged = finished and entry.source_stamp is not None and finished.source_stamp == entry.source_stamp
         finished = finished if is_unchanged and finished and finished.options == options else None
     except Exception as error:
@@ -157,11 +159,11 @@ def _first_entry(src: File, job: Job, manifest: Manifest) -> Archived:
 
 def _is_intact(entry: Archived, output: File) -> bool:
     needed = [output.path, output.index_paths()[0]][: 1 + entry.indexed]
-    return entry.verified and all(map(output.fs.exists, needed)) and stamp(output) == entry.output_stamp
+    return entry.verified and all(map(output.fs.exists, needed)) and output.stamp() == entry.output_stamp
 
 
 def _publish(conversion: Conversion, entry: Archived, joined: Joined) -> Archived:
-    if stamp(conversion.src) != entry.source_stamp:
+    if conversion.src.stamp() != entry.source_stamp:
         raise OSError(f"{entry.source}: it changed while it was being read")
     conversion.job.publish(joined)
     return dataclasses.replace(
@@ -173,7 +175,7 @@ def _publish(conversion: Conversion, entry: Archived, joined: Joined) -> Archive
         checksum=joined.sha256,
         indexed=joined.is_indexed,
         warnings=joined.warnings,
-        output_stamp=stamp(conversion.job.dst),
+        output_stamp=conversion.job.dst.stamp(),
     )
 
 

@@ -43,6 +43,8 @@ class LosslessOptions(TypedDict, total=False):
     slices_per_container: int | None
     reference_use: ReferenceUse
     add_ur: bool
+    store_md: bool
+    store_nm: bool
     verify: bool
 
 
@@ -80,6 +82,11 @@ def names(given: Names | None) -> list[str] | None:
     return [given] if isinstance(given, str) else list(given)
 
 
+def shown(name: object) -> str:
+    """A name for a message: a URL loses its query and password."""
+    return _native.without_secrets(str(name).encode(errors="backslashreplace").decode())
+
+
 def one_or_two(given: object, what: str) -> list[Any]:
     """One file, or the two different files of a pair."""
     files = list(given) if isinstance(given, tuple | list) else [given]
@@ -87,9 +94,9 @@ def one_or_two(given: object, what: str) -> list[Any]:
         raise OptionsError(f"there are {len(files)} {what}; give one, or the two of a pair")
     places = [os.path.realpath(file) if isinstance(file, str | os.PathLike) else id(file) for file in files]
     if len(set(places)) < len(files) and places[0] != os.devnull:
-        raise OptionsError(f"both {what} are {files[0]}; give it once for interleaved reads")
+        raise OptionsError(f"both {what} are {shown(files[0])}; give it once for interleaved reads")
     return files
 
 
-def resources(reference: Path | None, threads: int | None) -> _native.Resources:
-    return _native.Resources(None if reference is None else _native.Reference(reference), threads)
+def resources(reference: Path | None, threads: int | None, trusted: bool = False) -> _native.Resources:
+    return _native.Resources(None if reference is None else _native.Reference(reference), threads, trusted)

@@ -6,7 +6,7 @@ import os
 from dataclasses import dataclass
 
 from . import _native
-from ._arguments import Path, Profile, Source, Target, one_or_two, resources
+from ._arguments import Path, Profile, Source, Target, one_or_two, resources, shown
 from ._errors import OptionsError
 
 _GZIP_LEVEL = 5
@@ -70,6 +70,7 @@ def unpack(
     memory: int | None = None,
     temp_dir: Path | None = None,
     threads: int | None = None,
+    trusted: bool = False,
 ) -> Summary:
     """Writes the text that `pack` was given, and checks it against its checksum.
 
@@ -79,6 +80,7 @@ def unpack(
         memory: The bytes to keep to for an `ultra` file. The default is the bound that it was packed with.
         temp_dir: Where the reads of an `ultra` file go if they do not fit in memory.
         threads: The default is one for each core.
+        trusted: As for `convert`.
     """
     targets = one_or_two(dst, "outputs")
     gzipped = {_is_gzip(target) for target in targets}
@@ -86,7 +88,7 @@ def unpack(
         if False in gzipped:
             raise OptionsError("either both outputs end in .gz, or neither")
         gzip_level = _GZIP_LEVEL
-    return Summary(**_native.unpack(src, targets, resources(None, threads), gzip_level, memory, temp_dir))
+    return Summary(**_native.unpack(src, targets, resources(None, threads, trusted), gzip_level, memory, temp_dir))
 
 
 def _is_gzip(target: Target) -> bool:
@@ -95,5 +97,5 @@ def _is_gzip(target: Target) -> bool:
         return False
     extension = os.path.splitext(target)[1]
     if extension in (".bz2", ".xz", ".zst", ".cram", ".bam", ".ubam", ".sam"):
-        raise OptionsError(f"{target}: the output is FASTQ or FASTA, plain or as .gz")
+        raise OptionsError(f"{shown(target)}: the output is FASTQ or FASTA, plain or as .gz")
     return extension in (".gz", ".bgz")

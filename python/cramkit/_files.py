@@ -22,6 +22,7 @@ def convert(
     write_index: bool = False,
     add_pg: bool = True,
     threads: int | None = None,
+    trusted: bool = False,
     **options: Unpack[Options],
 ) -> int:
     """Converts between SAM, BAM and CRAM, and returns the number of records.
@@ -35,6 +36,7 @@ def convert(
         write_index: Also write `dst` + `.crai`, or `.bai` for BAM. The records must be sorted.
         add_pg: Add a `@PG` line to the header.
         threads: The default is one for each core.
+        trusted: Lift the limits on how far a CRAM container may expand. A damaged file can then take any memory.
 
     Options:
         profile: The trade between speed and size: `"fast"`, `"normal"` (the default), `"small"` or `"archive"`.
@@ -47,6 +49,7 @@ def convert(
         slices_per_container: The default is 1.
         reference_use: `"embedded"` and `"none"` write a CRAM that is read without the reference.
         add_ur: With `False`, the reference's path is not added to `@SQ` lines.
+        store_md: Store each MD tag, for readers that do not make it from the reference. `store_nm` is for NM.
         verify: Decode each container and compare it with its records before it is written.
 
     Options that lose something:
@@ -57,7 +60,7 @@ def convert(
         bin_qualities: Round qualities to Illumina's eight levels.
     """
     output = destination("convert", dst, format, write_index, add_pg, options)
-    return _native.convert(src, output, resources(reference, threads), names(region))
+    return _native.convert(src, output, resources(reference, threads, trusted), names(region))
 
 
 def sort(
@@ -72,6 +75,7 @@ def sort(
     write_index: bool = False,
     add_pg: bool = True,
     threads: int | None = None,
+    trusted: bool = False,
     **options: Unpack[Options],
 ) -> int:
     """Sorts records as `samtools sort` does, and returns their number. The arguments not listed are `convert`'s.
@@ -82,7 +86,7 @@ def sort(
         temp_dir: Where the rest go. The default is the system's folder.
     """
     output = destination("sort", dst, format, write_index, add_pg, options)
-    return _native.sort(src, output, resources(reference, threads), by, memory, temp_dir)
+    return _native.sort(src, output, resources(reference, threads, trusted), by, memory, temp_dir)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,6 +105,7 @@ def verify(
     against: Source | tuple[Source, Source] | list[Source] | None = None,
     reference: Path | None = None,
     threads: int | None = None,
+    trusted: bool = False,
 ) -> Verified:
     """Decodes a whole file, checking every checksum and its end. Any fault raises an exception.
 
@@ -108,15 +113,16 @@ def verify(
         against: Also compare it with the file that it was made from, or with both files of a packed pair.
         reference: The FASTA file that the reads were aligned to.
         threads: The default is one for each core.
+        trusted: As for `convert`.
     """
     originals = [] if against is None else one_or_two(against, "originals")
-    records, proven = _native.verify(src, originals, resources(reference, threads))
+    records, proven = _native.verify(src, originals, resources(reference, threads, trusted))
     return Verified(records=records, proven=proven)
 
 
-def index(src: Source, dst: Target | None = None, *, threads: int | None = None) -> None:
+def index(src: Source, dst: Target | None = None, *, threads: int | None = None, trusted: bool = False) -> None:
     """Indexes a sorted CRAM or BAM file, by default to `src` + `.crai` or `.bai`. A `dst` in `.csi` gets a CSI."""
-    _native.index(src, dst, resources(None, threads))
+    _native.index(src, dst, resources(None, threads, trusted))
 
 
 @dataclass(frozen=True, kw_only=True)

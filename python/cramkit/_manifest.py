@@ -10,11 +10,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ._errors import InvalidDataError
-from ._splits import File
+from ._storage import File
 
 NAME = "manifest.json"
-# What file systems call a file's time of change, or its version.
-_VERSION_KEYS = ("mtime", "ETag", "etag", "generation", "LastModified", "last_modified", "Last-Modified", "Content-MD5")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,14 +37,6 @@ class Archived:
     """The original's size and time of change. With the next two, it tells a later run whether anything has changed."""
     output_stamp: str | None = None
     options: dict[str, Any] = field(default_factory=dict)
-
-
-def stamp(file: File) -> str | None:
-    """What changes when a file does, if its file system says."""
-    file.fs.invalidate_cache()
-    info = file.fs.info(file.path)
-    version = next((info[key] for key in (*_VERSION_KEYS, "created") if info.get(key)), None)
-    return None if version is None else f"{info['size']} {version}"
 
 
 class Manifest:

@@ -17,7 +17,8 @@ from fsspec.implementations.local import LocalFileSystem
 from . import _native
 from ._arguments import Writable
 from ._errors import InvalidDataError
-from ._splits import CramSplit, File, NamedBytes, RangeReader, Split, task_resources
+from ._splits import CramSplit, RangeReader, Split, task_resources
+from ._storage import File, NamedBytes
 
 _HEADER_READ_BYTES = 64 << 10
 
@@ -65,6 +66,7 @@ class Job:
     command: str | None
     write_index: bool | None
     """`None` is: if the records are sorted."""
+    trusted: bool
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     @property
@@ -75,11 +77,11 @@ class Job:
 
     def start(self, src: File) -> bytes:
         """A CRAM file with the output's header and no records."""
-        source, shared = RangeReader(src, src.size(), _HEADER_READ_BYTES), task_resources(self.reference)
+        source, shared = RangeReader(src, src.size(), _HEADER_READ_BYTES), self._resources()
         return _native.encode_start(source, shared, self._encoding(), self.command)
 
     def encode(self, split: Split, start: bytes) -> Part:
-        path, shared = self._new_path(), task_resources(self.reference)
+        path, shared = self._new_path(), self._resources()
         with split.open() as piece, self.dst.fs.open(path, "wb") as target:
             fields = _native.encode_part(piece, start, target, shared, self._encoding(), bool(self.write_index))
             size = target.tell()
@@ -104,14 +106,14 @@ class Job:
             self._create(path) as file,
         ):
             target = _Hashing(file)
-            _native.join(start, sources(), target, index, task_resources(self.reference), self._encoding())
+            _native.join(start, sources(), target, index, self._resources(), self._encoding())
         warnings = list(dict.fromkeys(warning for part in parts for warning in part.warnings))
         records = sum(part.records for part in parts)
         return Joined(path, target.size, target.hash.hexdigest(), records, warnings, is_indexed, bounds)
 
     def verify(self, joined: Joined, number: int, original: Split) -> int:
         """Reads one part's bytes of the joined file back, compares them with the original, and counts the records."""
-        file, shared = File(self.dst.fs, joined.path), task_resources(self.reference)
+        file, shared = File(self.dst.fs, joined.path), self._resources()
         file.fs.invalidate_cache()
         start, end = joined.bounds[number : number + 2]
         with CramSplit(file, start, end, file.fetch(0, joined.bounds[0])).open() as copy, original.open() as piece:
@@ -146,6 +148,9 @@ class Job:
                 if self.dst.fs.exists(self.scratch):
                     self.dst.fs.rm(self.scratch, recursive=True)
                 return
+
+    def _resources(self) -> _native.Resources:
+        return task_resources(self.reference, self.trusted)
 
     def _encoding(self) -> _native.Encoding:
         return _native.Encoding(**self.options)

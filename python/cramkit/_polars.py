@@ -26,6 +26,7 @@ def scan(
     reference: Path | None = None,
     index: Path | None = None,
     threads: int | None = None,
+    trusted: bool = False,
 ) -> polars.LazyFrame:
     """The records of a file as a lazy frame. It needs Polars. The arguments are `Reader`'s.
 
@@ -35,7 +36,7 @@ def scan(
     import polars
     from polars.io.plugins import register_io_source
 
-    with Reader(path, columns=columns, reference=reference, index=index, threads=threads) as reader:
+    with Reader(path, columns=columns, reference=reference, index=index, threads=threads, trusted=trusted) as reader:
         arguments, contigs = reader._arguments, reader.contigs
         schema = polars.Schema(reader._schema)
     typed = {name[:2]: name for name in arguments["columns"] or [] if ":" in name}

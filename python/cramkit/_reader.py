@@ -27,7 +27,7 @@ class Reader:
         duckdb.sql("select contig, count(*) from reads group by contig")
 
     Each use starts from the first record, so an input that cannot seek can be used only once. A reader of a
-    path can be pickled, and then opens it again.
+    path or URL can be pickled, and then opens it again.
 
     Args:
         columns: What to decode: attributes of `Record`, and tags such as `"NM"`, `"XS:i"` or `"ip:B:C"`. The default
@@ -35,8 +35,9 @@ class Reader:
         region: Only records that overlap one of these, written as for samtools: `"chr1:100-200"`, counted from 1.
             Each record comes once, in the order of the file.
         reference: The FASTA file that the reads were aligned to. Only `sequence`, `MD` and `NM` can need it.
-        index: The CRAI, BAI or CSI index. The default is the one beside a path; with none, all is read.
+        index: The CRAI, BAI or CSI index. The default is the one beside a path or URL; with none, all is read.
         threads: The default is one for each core.
+        trusted: As for `convert`.
     """
 
     def __init__(
@@ -48,13 +49,14 @@ class Reader:
         reference: Path | None = None,
         index: Source | None = None,
         threads: int | None = None,
+        trusted: bool = False,
     ) -> None:
         columns, region = names(columns), names(region)
         self._schema = _native.Schema(columns)
-        shared = resources(reference, threads)
+        shared = resources(reference, threads, trusted)
         self._open_scan: _native.Scan | None = _native.Scan(src, self._schema, shared, region, index)
         files = {"src": _absolute(src), "reference": _absolute(reference), "index": _absolute(index)}
-        self._arguments: dict[str, Any] = {**files, "columns": columns, "region": region, "threads": threads}
+        self._arguments: dict[str, Any] = dict(files, columns=columns, region=region, threads=threads, trusted=trusted)
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self._open_scan is None:
@@ -154,8 +156,8 @@ def _absolute(file: Source | None) -> Source | None:
     """A path that does not depend on the working folder. Anything else is left as it is."""
     if not isinstance(file, str | os.PathLike) or hasattr(file, "closed"):
         return file
-    path = os.fspath(file)
-    return path if "://" in path else os.path.join(os.getcwd(), path)
+    paths = filter(None, _native.split_index(file))
+    return "##idx##".join(path if "://" in path else os.path.join(os.getcwd(), path) for path in paths)
 
 
 def table(batches: Iterator[_native.Batch], schema: _native.Schema | _native.Analysis) -> pyarrow.Table:

@@ -4,104 +4,18 @@ from __future__ import annotations
 
 import contextlib
 import functools
-import io
 import os
-import posixpath
-import urllib.parse
-import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
-
-import fsspec
-from fsspec.implementations.local import LocalFileSystem
 
 from . import _native
-from ._arguments import Path, Piece
+from ._arguments import Piece
 from ._errors import Error, OptionsError
+from ._storage import File, Index, NamedBytes
 
 # The longest BGZF block.
 _BLOCK_BYTES = 64 << 10
 _STREAMING_BYTES = 8 << 20
-
-
-class NamedBytes(io.BytesIO):
-    """Bytes that error messages, and generated read names, can name."""
-
-    def __init__(self, data: bytes, name: str) -> None:
-        super().__init__(data)
-        self.name = name
-
-
-@dataclass(frozen=True)
-class File:
-    fs: fsspec.AbstractFileSystem
-    path: str
-
-    @classmethod
-    def at(cls, url: Path, storage_options: Mapping[str, Any] | None) -> File:
-        return cls(*fsspec.core.url_to_fs(os.fspath(url), **(storage_options or {})))
-
-    def fetch(self, start: int, end: int) -> bytes:
-        data: bytes = self.fs.cat_file(self.path, start=start, end=end)
-        # Bytes that end early on a container's edge would decode without complaint.
-        if len(data) != end - start:
-            raise OSError(f"{self.public_path}: bytes {start} to {end} came as {len(data)} bytes; the file has changed")
-        return data
-
-    @property
-    def is_http(self) -> bool:
-        return self.path.startswith(("http://", "https://"))
-
-    def check_ranges(self) -> None:
-        """From a server that ignores ranges, `fetch` would take the whole file into memory."""
-        if self.is_http:
-            with self.fs.open(self.path, "rb", cache_type="none") as file:
-                try:
-                    file.seek(1)
-                    file.read(1)
-                except ValueError as error:
-                    raise OSError(f"{self.public_path}: its server does not serve ranges") from error
-
-    @property
-    def public_path(self) -> str:
-        """The path or URL, without a query or password."""
-        if isinstance(self.fs, LocalFileSystem):
-            return self.path
-        url = urllib.parse.urlsplit(self.fs.unstrip_protocol(self.path))
-        return f"{url.scheme}://{url.netloc.rpartition('@')[2]}{url.path}" if self.is_http else url.geturl()
-
-    def size(self) -> int:
-        size: int | None = self.fs.size(self.path)
-        if size is None:
-            raise OSError(f"{self.public_path}: its size is not known, so it cannot be read in ranges")
-        return size
-
-    def index_paths(self, extension: str = "crai") -> tuple[str, str]:
-        path, mark, query = self.path.partition("?") if self.is_http else (self.path, "", "")
-        return f"{path}.{extension}{mark}{query}", f"{posixpath.splitext(path)[0]}.{extension}{mark}{query}"
-
-    def find_index(self, *extensions: str) -> Index | None:
-        paths = (path for extension in extensions for path in self.index_paths(extension))
-        # `exists` first, since some stores say "forbidden" of a file that is not there.
-        return next((Index(File(self.fs, path), uuid.uuid4().hex) for path in paths if self.fs.exists(path)), None)
-
-
-@dataclass(frozen=True)
-class Index:
-    file: File
-    token: str
-    """Tells this job's view of the file from another's."""
-
-    def open(self) -> NamedBytes:
-        return NamedBytes(_fetch_index(self), self.file.public_path)
-
-
-@functools.lru_cache(maxsize=4)
-def _fetch_index(index: Index) -> bytes:
-    """Kept between a worker's tasks, since each split of a BAM needs it."""
-    data: bytes = index.file.fs.cat_file(index.file.path)
-    return data
 
 
 class RangeReader:
@@ -202,12 +116,12 @@ def check_split_bytes(split_bytes: int) -> None:
         raise OptionsError(f"split_bytes is {split_bytes}; it must be at least 1")
 
 
-def task_resources(reference: str | None) -> _native.Resources:
+def task_resources(reference: str | None, trusted: bool = False) -> _native.Resources:
     """One thread, since Dask decides how many tasks share a worker."""
     if reference is None:
-        return _native.Resources(None, 1)
+        return _native.Resources(None, 1, trusted)
     status = os.stat(reference)
-    return _native.Resources(_open_reference(reference, status.st_mtime_ns, status.st_size), 1)
+    return _native.Resources(_open_reference(reference, status.st_mtime_ns, status.st_size), 1, trusted)
 
 
 @functools.lru_cache(maxsize=2)

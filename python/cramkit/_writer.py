@@ -66,9 +66,9 @@ class Writer:
             elif isinstance(rows, Reader):
                 self._native.write_batches(rows._scan.batches())
             elif type(rows).__module__.startswith("polars.") and hasattr(rows, "lazy"):
-                self._native.write_stream(_from_polars(rows))
+                self._native.write_stream(_Exported(_from_polars(rows)))
             elif hasattr(rows, "__arrow_c_stream__"):
-                self._native.write_stream(rows)
+                self._native.write_stream(_Exported(rows))
             else:
                 raise TypeError(f"expected a cramkit.Record or a table that Arrow can read, not {type(rows).__name__}")
         except BaseException:
@@ -102,6 +102,20 @@ class Writer:
             self._discard()
 
 
+class _Exported:
+    """A table's stream, asked for before the compiled module is entered.
+
+    Exporting may run a query that lets go of the GIL and pulls from a `Reader`. Inside a call of the compiled module,
+    that reader would take the GIL to be still held, and crash.
+    """
+
+    def __init__(self, table: ArrowStream) -> None:
+        self._stream = table.__arrow_c_stream__()
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        return self._stream
+
+
 def _attributes(record: Record) -> dict[str, Any]:
     row = vars(record)
     tags = row.get("tags")
@@ -112,7 +126,7 @@ def _attributes(record: Record) -> dict[str, Any]:
     return row
 
 
-def _from_polars(frame: Any) -> object:
+def _from_polars(frame: Any) -> Any:
     import polars
 
     # Polars exports a column of nothing but nulls in a form that Arrow's Rust library refuses.

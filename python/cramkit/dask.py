@@ -1,7 +1,8 @@
 """CRAM on many machines, with Dask. It needs the extra: `pip install 'cramkit[dask]'`.
 
-Paths are anything that fsspec opens, and every worker must reach them. A task runs on one thread without the GIL, so
-workers may be processes or threads. The tasks run wherever Dask is set to run them: on the current `Client`, if any.
+Paths are anything that fsspec opens, and every worker must reach them. An input whose index is not beside it is named
+`FILE##idx##INDEX`. A task runs on one thread without the GIL, so workers may be processes or threads. The tasks run
+wherever Dask is set to run them: on the current `Client`, if any.
 """
 
 from __future__ import annotations
@@ -19,12 +20,13 @@ import pyarrow
 from fsspec.implementations.local import LocalFileSystem
 
 from . import _archive, _native
-from ._arguments import LosslessOptions, Names, Options, Path, command, names, plain
+from ._arguments import LosslessOptions, Names, Options, Path, command, names, plain, shown
 from ._errors import OptionsError, warn
 from ._manifest import Archived
 from ._parts import Job
 from ._reader import frame, table
-from ._splits import File, Split, check_split_bytes, plan, task_resources
+from ._splits import Split, check_split_bytes, plan, task_resources
+from ._storage import File
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -41,6 +43,7 @@ def read_cram(
     include_path_column: bool = False,
     split_bytes: int = 16 << 20,
     storage_options: Mapping[str, Any] | None = None,
+    trusted: bool = False,
 ) -> dask.dataframe.DataFrame:
     """The records of CRAM or BAM files, in order, as a dataframe with a partition for each split.
 
@@ -54,6 +57,7 @@ def read_cram(
         include_path_column: Add the column `path`, with each record's file.
         split_bytes: The most bytes of a file in a partition, unless one container is larger.
         storage_options: Passed to fsspec.
+        trusted: As for `cramkit.convert`.
     """
     check_split_bytes(split_bytes)
     regions, asked = names(region), names(columns)
@@ -62,7 +66,8 @@ def read_cram(
     files = _expand(paths, storage_options)
     plans = dask.compute(*(dask.delayed(plan)(file, regions, split_bytes) for file in files))
     splits = [split for file_splits in plans for split in file_splits]
-    read = _ReadSplit({name: typed.get(name, name) for name in found}, regions, _local(reference), uuid.uuid4().hex)
+    specifications = {name: typed.get(name, name) for name in found}
+    read = _ReadSplit(specifications, regions, _local(reference), trusted, uuid.uuid4().hex)
     meta = read(None, [*found, "path"] if include_path_column else found)
     return dask.dataframe.from_map(read, splits or [None], meta=meta, label="read-cram", enforce_metadata=False)
 
@@ -73,6 +78,7 @@ class _ReadSplit:
     """Each column's name, and how it was asked for: a tag's has its type."""
     regions: list[str] | None
     reference: str | None
+    trusted: bool
     token: str
     """Keeps Dask from reusing the results of an earlier call, since the files may have changed."""
 
@@ -83,7 +89,7 @@ class _ReadSplit:
             records = table(iter(()), schema)
         else:
             with split.open() as piece:
-                scan = _native.Scan(piece, schema, task_resources(self.reference), self.regions, None)
+                scan = _native.Scan(piece, schema, task_resources(self.reference, self.trusted), self.regions, None)
                 records = table(scan.batches(), schema)
         if "path" in columns:
             path = pyarrow.scalar(split.file.path if split else "", pyarrow.large_string())
@@ -101,6 +107,7 @@ def recompress(
     split_bytes: int = 64 << 20,
     src_storage_options: Mapping[str, Any] | None = None,
     dst_storage_options: Mapping[str, Any] | None = None,
+    trusted: bool = False,
     **options: Unpack[Options],
 ) -> int:
     """Encodes a CRAM or BAM file as CRAM, a split in each task, and joins the parts. It returns the number of records.
@@ -117,7 +124,8 @@ def recompress(
     """
     check_split_bytes(split_bytes)
     source, target = File.at(src, src_storage_options), File.at(dst, dst_storage_options)
-    job = Job(target, _local(reference), _checked(options), command("dask.recompress", options, add_pg), write_index)
+    ran = command("dask.recompress", options, add_pg)
+    job = Job(target, _local(reference), _checked(options), ran, write_index, trusted)
     _check_target(target, [source] if reference is None else [source, File.at(reference, None)])
 
     splits = plan(source, None, split_bytes)
@@ -144,6 +152,7 @@ def archive(
     split_bytes: int = 64 << 20,
     src_storage_options: Mapping[str, Any] | None = None,
     dst_storage_options: Mapping[str, Any] | None = None,
+    trusted: bool = False,
     **options: Unpack[LosslessOptions],
 ) -> list[Archived]:
     """Turns each BAM, CRAM or SAM file into `out_dir/NAME.cram`, indexed if it is sorted and checked on the workers.
@@ -165,7 +174,8 @@ def archive(
         raise OptionsError(f"an archive must equal its original, so it cannot take {min(lossy)}; use recompress")
     settings, ran = _checked(options), command("dask.archive", options, add_pg)
     sources, folder = _expand(paths, src_storage_options), File.at(out_dir, dst_storage_options)
-    jobs = [Job(_archive.output_for(source, folder), _local(reference), settings, ran, None) for source in sources]
+    targets = [_archive.output_for(source, folder) for source in sources]
+    jobs = [Job(target, _local(reference), settings, ran, None, trusted) for target in targets]
     inputs, outputs = {_identity(source): source for source in sources}, dict[str, File]()
     for source, job in zip(sources, jobs, strict=True):
         if (other := outputs.setdefault(job.dst.path, source)) is not source:
@@ -191,6 +201,8 @@ def _identity(file: File) -> tuple[object, object]:
 
 
 def _check_target(target: File, inputs: list[File]) -> None:
+    if target.is_http or target.index:
+        raise OptionsError(f"{target.public_path}: an output is not written over HTTP, and has its index beside it")
     if target.fs.isdir(target.path):
         raise IsADirectoryError(f"{target.path}: it is a folder; name the file to write")
     is_local = isinstance(target.fs, LocalFileSystem) and os.path.exists(target.path)
@@ -198,17 +210,12 @@ def _check_target(target: File, inputs: list[File]) -> None:
         raise OptionsError(f"{target.path} is a pipe or device; name a file")
     for file in inputs:
         if _identity(file) == _identity(target):
-            raise OptionsError(f"the output {target.path} is also the input {file.path}; write to another file")
+            raise OptionsError(f"the output {target.path} is also the input {file.public_path}; write to another file")
 
 
 def _expand(paths: Path | Iterable[Path], storage_options: Mapping[str, Any] | None) -> list[File]:
-    files = []
-    for url in [paths] if isinstance(paths, str | os.PathLike) else paths:
-        file = File.at(url, storage_options)
-        matches = sorted(file.fs.glob(file.path)) if "*" in file.path else [file.path]
-        if not matches:
-            raise FileNotFoundError(f"{file.path}: no file matches")
-        files += [File(file.fs, path) for path in matches]
+    urls = [paths] if isinstance(paths, str | os.PathLike) else paths
+    files = [file for url in urls for file in File.at(url, storage_options).matches()]
     if not files:
         raise OptionsError("no paths were given")
     return files
@@ -217,5 +224,5 @@ def _expand(paths: Path | Iterable[Path], storage_options: Mapping[str, Any] | N
 def _local(reference: Path | None) -> str | None:
     """Workers have other working folders."""
     if reference is not None and "://" in os.fspath(reference):
-        raise OptionsError(f"the reference {reference} must be a local path on the workers, not a URL")
+        raise OptionsError(f"the reference {shown(reference)} must be a local path on the workers, not a URL")
     return None if reference is None else os.path.abspath(reference)

@@ -3,13 +3,14 @@
 use std::sync::{Mutex, PoisonError};
 
 use cramkit::pileup::PileupBuilder;
-use cramkit::{Flags, Reader, Result, arrow};
+use cramkit::{Flags, InputFile, Result, arrow};
+use either::{Either, for_both, map_both};
 use pyo3::prelude::*;
 use pyo3::types::PyCapsule;
 
 use crate::call::{run, warn};
 use crate::scan::{Batch, schema_capsule};
-use crate::settings::{Place, Resources, open_regions};
+use crate::settings::{AnyReader, Place, Resources, open_regions};
 use crate::streams::{Input, Source};
 
 #[pyclass(frozen)]
@@ -43,15 +44,17 @@ impl PileupOptions {
 #[derive(FromPyObject)]
 struct Records(Source, Option<Source>, Option<Vec<Place>>, Py<Resources>);
 
+type AnyAnalysis = Either<arrow::Analysis<Input>, arrow::Analysis<InputFile>>;
+
 /// An iterator of batches. The mutex is never locked, and only makes the class `Sync`.
 #[pyclass]
-pub struct Analysis(Mutex<arrow::Analysis<Input>>);
+pub struct Analysis(Mutex<AnyAnalysis>);
 
 impl Analysis {
     fn start(
         py: Python,
         Records(source, index, regions, resources): Records,
-        start: impl FnOnce(Reader<Input>) -> Result<arrow::Analysis<Input>> + Send,
+        start: impl FnOnce(AnyReader) -> Result<AnyAnalysis> + Send,
     ) -> PyResult<Self> {
         run(py, || {
             let index = index.as_ref().map(Source::read_index).transpose()?;
@@ -59,7 +62,7 @@ impl Analysis {
         })
     }
 
-    fn inner(&mut self) -> &mut arrow::Analysis<Input> {
+    fn inner(&mut self) -> &mut AnyAnalysis {
         self.0.get_mut().unwrap_or_else(PoisonError::into_inner)
     }
 }
@@ -68,21 +71,23 @@ impl Analysis {
 impl Analysis {
     #[staticmethod]
     fn pileup(py: Python, records: Records, options: &PileupOptions) -> PyResult<Self> {
-        Self::start(py, records, |reader| arrow::Analysis::pileup(reader, options.0.clone()))
+        Self::start(py, records, |reader| Ok(map_both!(reader => arrow::Analysis::pileup(reader, options.0.clone())?)))
     }
 
     #[staticmethod]
     fn depth(py: Python, records: Records, options: &PileupOptions) -> PyResult<Self> {
-        Self::start(py, records, |reader| arrow::Analysis::depth(reader, options.0.clone()))
+        Self::start(py, records, |reader| Ok(map_both!(reader => arrow::Analysis::depth(reader, options.0.clone())?)))
     }
 
     #[staticmethod]
     fn modifications(py: Python, records: Records, skip_invalid: bool) -> PyResult<Self> {
-        Self::start(py, records, |reader| arrow::Analysis::modifications(reader, skip_invalid))
+        Self::start(py, records, |reader| {
+            Ok(map_both!(reader => arrow::Analysis::modifications(reader, skip_invalid)?))
+        })
     }
 
     fn __arrow_c_schema__<'py>(&mut self, py: Python<'py>) -> PyResult<Bound<'py, PyCapsule>> {
-        schema_capsule(py, &self.inner().schema())
+        schema_capsule(py, &for_both!(self.inner(), analysis => analysis.schema()))
     }
 
     fn __iter__(this: PyRef<Self>) -> PyRef<Self> {
@@ -92,8 +97,8 @@ impl Analysis {
     fn __next__(&mut self, py: Python) -> PyResult<Option<Batch>> {
         py.check_signals()?;
         let analysis = self.inner();
-        match run(py, || analysis.read_batch())? {
-            None => warn(py, analysis.reader().warnings()).map(|()| None),
+        match run(py, || for_both!(&mut *analysis, analysis => analysis.read_batch()))? {
+            None => warn(py, for_both!(analysis => analysis.reader().warnings())).map(|()| None),
             batch => Ok(batch.map(Batch)),
         }
     }

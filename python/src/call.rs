@@ -76,7 +76,7 @@ pub fn exception(error: Error) -> PyErr {
         Error::Reference(message) => BadReferenceError::new_err(message.replace(" with -T", " as reference=")),
         Error::Options(message) => OptionsError::new_err(message),
         Error::Unsupported(message) => UnsupportedError::new_err(message),
-        Error::Limit(message) => LimitError::new_err(message),
+        Error::Limit(message) => LimitError::new_err(message.replace("--trusted", "trusted=True")),
         other => InvalidDataError::new_err(other.to_string()),
     }
 }

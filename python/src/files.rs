@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use cramkit::fastq::Description;
 use cramkit::sort::Order;
 use cramkit::{Batch, Error, Format, Index, IndexFormat, Info, Result, Sorter, Writer};
+use either::for_both;
 use pyo3::prelude::*;
 
 use crate::call::{check_signals, run, warn};
@@ -40,12 +41,12 @@ pub struct Destination {
 impl Destination {
     /// A writer, which [`finish`] ends. The output may be neither `input` nor the reference.
     pub fn start(self, resources: &Resources, input: Option<&Path>) -> Result<Writer<Output>> {
-        let format =
-            self.format.as_deref().map(str::parse).transpose()?.or_else(|| Format::from_path(self.target.name()?));
+        let output_name = self.target.name().map(Path::to_owned);
+        let output = self.target.create(input.into_iter().chain(resources.reference_path()))?;
+        let format = self.format.as_deref().map(str::parse).transpose()?.or_else(|| Format::from_path(output_name?));
         let format = format.ok_or_else(|| {
             Error::Options("the output has no name that ends in .sam, .bam or .cram; give format=".into())
         })?;
-        let output = self.target.create(input.into_iter().chain(resources.reference_path()))?;
         self.write_index.then(|| output.indexable_path()).transpose()?;
         resources.writer(self.encoding.get()).format(format).write_index(self.write_index).build(output)
     }
@@ -75,10 +76,11 @@ pub fn convert(
     let (records, warnings) = run(py, || {
         let command = destination.command.clone();
         let mut writer = destination.start(resources, source.name())?;
-        let mut reader = open_regions(&source, resources.reader(), regions.as_deref(), None)?;
-        writer.write_header(&stamped(reader.header(), command.as_deref())?)?;
-        let records = transfer(|| reader.read_batch(), |batch| writer.write_batch(batch))?;
-        Ok((records, [reader.warnings(), finish(writer)?].concat()))
+        for_both!(open_regions(&source, resources.reader(), regions.as_deref(), None)?, mut reader => {
+            writer.write_header(&stamped(reader.header(), command.as_deref())?)?;
+            let records = transfer(|| reader.read_batch(), |batch| writer.write_batch(batch))?;
+            Ok((records, [reader.warnings(), finish(writer)?].concat()))
+        })
     })?;
     warn(py, warnings).map(|()| records)
 }
@@ -144,6 +146,7 @@ pub fn verify(py: Python, source: Source, against: Vec<Source>, resources: &Reso
 #[pyfunction]
 pub fn index(py: Python, source: Source, target: Option<Target>, resources: &Resources) -> PyResult<()> {
     run(py, || {
+        let target = target.or_else(|| Some(Target::Path(source.index()?.path()?.into())));
         if target.is_none() && source.path().is_none() {
             return Err(Error::Options("say where the index of a file object or a URL goes".into()));
         }

@@ -26,6 +26,8 @@ mod _native {
     #[pymodule_export]
     use crate::splits::{encode_part, encode_start, join, plan, verify_part};
     #[pymodule_export]
+    use crate::streams::{split_index, without_secrets};
+    #[pymodule_export]
     use crate::writer::{Writer, decode_tags, with_tag};
 
     #[pymodule_export]

@@ -9,13 +9,14 @@ use arrow_array::ffi_stream::FFI_ArrowArrayStream;
 use arrow_array::{Array, RecordBatch, RecordBatchReader, StructArray};
 use cramkit::arrow::arrow_schema::{ArrowError, SchemaRef};
 use cramkit::arrow::{Batches, Columns};
-use cramkit::{Error, Header, Index, Reader, ReaderBuilder, Result};
+use cramkit::{Error, Header, Index, InputFile, ReaderBuilder, Result};
+use either::{Either, for_both, map_both};
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use pyo3::types::{PyCapsule, PyList};
 
 use crate::call::{exception, outcome, run, warn};
-use crate::settings::{Place, Resources, open_regions, parse_regions};
+use crate::settings::{AnyReader, Place, Resources, open_regions, parse_regions};
 use crate::splits::Piece;
 use crate::streams::{Input, Source};
 use crate::values;
@@ -68,27 +69,27 @@ struct File {
 
 /// Holds a reader for this process alone, since a forked one would share the position in its file.
 #[derive(Default)]
-struct Slot(Mutex<Option<(u32, Reader<Input>)>>);
+struct Slot(Mutex<Option<(u32, AnyReader)>>);
 
 impl Slot {
-    fn put(&self, reader: Reader<Input>) {
+    fn put(&self, reader: AnyReader) {
         let old = self.0.lock().unwrap_or_else(PoisonError::into_inner).replace((std::process::id(), reader));
         drop(old);
     }
 
-    fn take(&self) -> Option<Reader<Input>> {
+    fn take(&self) -> Option<AnyReader> {
         let (owner, reader) = self.0.lock().unwrap_or_else(PoisonError::into_inner).take()?;
         (owner == std::process::id()).then_some(reader)
     }
 }
 
 impl Plan {
-    fn open(&self) -> Result<Reader<Input>> {
+    fn open(&self) -> Result<AnyReader> {
         let (file, regions) = (&*self.file, self.regions.as_deref());
         if let Some(regions) = regions.filter(|_| self.is_fetch)
             && let Some(mut reader) = file.idle.take()
         {
-            reader.query_all(&parse_regions(regions, reader.header())?)?;
+            for_both!(&mut reader, reader => reader.query_all(&parse_regions(regions, reader.header())?).map(drop))?;
             return Ok(reader);
         }
         if let Piece::Whole(source) = &file.piece {
@@ -98,10 +99,10 @@ impl Plan {
         if let Some(regions) = regions {
             reader.restrict(&parse_regions(regions, reader.header())?)?;
         }
-        Ok(reader)
+        Ok(Either::Left(reader))
     }
 
-    fn start(&self) -> Result<Reader<Input>> {
+    fn start(&self) -> Result<AnyReader> {
         let source = self.file.piece.source();
         match self.unread.take() {
             Some(reader) => Ok(reader),
@@ -116,7 +117,7 @@ impl Drop for Pass {
         if let Some(batches) =
             self.batches.take().filter(|_| self.plan.is_fetch && self.plan.regions.is_some() && !self.has_failed)
         {
-            self.plan.file.idle.put(batches.into_reader());
+            self.plan.file.idle.put(map_both!(batches => batches.into_reader()));
         }
     }
 }
@@ -124,7 +125,7 @@ impl Drop for Pass {
 /// One reading of the records. It starts with the first batch, since consumers also open streams just for the schema.
 struct Pass {
     plan: Arc<Plan>,
-    batches: Option<Batches<Input>>,
+    batches: Option<Either<Batches<Input>, Batches<InputFile>>>,
     has_failed: bool,
 }
 
@@ -136,16 +137,19 @@ impl Pass {
         }
         let batches = match &mut self.batches {
             Some(batches) => batches,
-            empty => empty.insert(Batches::new(self.plan.start()?, self.plan.file.columns.clone())?),
+            empty => {
+                let (reader, columns) = (self.plan.start()?, self.plan.file.columns.clone());
+                empty.insert(map_both!(reader => Batches::new(reader, columns)?))
+            }
         };
-        batches.read_batch().inspect(|_| self.has_failed = false)
+        for_both!(batches => batches.read_batch()).inspect(|_| self.has_failed = false)
     }
 
     fn read_attached(&mut self, py: Python) -> PyResult<Option<RecordBatch>> {
         py.check_signals()?;
         let batch = run(py, || self.read())?;
         if let (None, Some(batches)) = (&batch, &self.batches) {
-            warn(py, batches.reader().warnings())?;
+            warn(py, for_both!(batches => batches.reader().warnings()))?;
         }
         Ok(batch)
     }
@@ -175,7 +179,7 @@ impl Scan {
             let file = File { piece, builder, columns, index, idle: Slot::default() }.into();
             let plan = Plan { file, regions, is_fetch: false, unread: Slot::default() };
             let reader = plan.open()?;
-            let header = reader.header().clone();
+            let header = for_both!(&reader, reader => reader.header().clone());
             plan.unread.put(reader);
             Ok(Self { header, plan: plan.into() })
         })

@@ -5,12 +5,14 @@ use std::path::{Path, PathBuf};
 
 use cramkit::codec::Level;
 use cramkit::{
-    Column, Error, Header, Index, Reader, ReaderBuilder, ReferenceUse, Region, Result, Threads, WriterBuilder,
+    Column, Error, Header, Index, InputFile, Reader, ReaderBuilder, ReferenceUse, Region, Result, Threads,
+    WriterBuilder,
 };
+use either::{Either, for_both};
 use pyo3::prelude::*;
 
 use crate::call::{exception, run};
-use crate::streams::{Input, Source};
+use crate::streams::{Input, Source, check_is_local};
 
 const MOST_THREADS: i64 = 1024;
 
@@ -22,28 +24,31 @@ pub struct Reference(cramkit::Reference, PathBuf);
 impl Reference {
     #[new]
     fn new(py: Python, path: PathBuf) -> PyResult<Self> {
+        check_is_local(&path, "a reference is never fetched; download it, and give its path").map_err(exception)?;
         Ok(Self(run(py, || cramkit::Reference::open(&path))?, path))
     }
 }
 
-/// The reference and threads of one call.
+/// The reference and threads of one call, and whether its input may pass the limits.
 #[pyclass(frozen)]
 pub struct Resources {
     reference: Option<Py<Reference>>,
     pub threads: Threads,
+    is_trusted: bool,
 }
 
 #[pymethods]
 impl Resources {
     #[new]
-    fn new(reference: Option<Py<Reference>>, threads: Option<i64>) -> PyResult<Self> {
+    #[pyo3(signature = (reference, threads, is_trusted = false))]
+    fn new(reference: Option<Py<Reference>>, threads: Option<i64>, is_trusted: bool) -> PyResult<Self> {
         // Never rayon's global pool: its threads would be missing in a process that `multiprocessing` forks.
         let threads = match threads {
             None => Threads::new(std::thread::available_parallelism().map_or(1, usize::from)),
             Some(count @ 0..=MOST_THREADS) => Threads::new(count as usize),
             Some(count) => Err(Error::Options(format!("threads is {count}; it must be from 0 to {MOST_THREADS}"))),
         };
-        Ok(Self { reference, threads: threads.map_err(exception)? })
+        Ok(Self { reference, threads: threads.map_err(exception)?, is_trusted })
     }
 }
 
@@ -53,7 +58,7 @@ impl Resources {
     }
 
     pub fn reader(&self) -> ReaderBuilder {
-        let builder = Reader::builder().threads(self.threads.clone());
+        let builder = Reader::builder().threads(self.threads.clone()).trusted(self.is_trusted);
         self.reference.iter().fold(builder, |builder, reference| builder.reference(reference.get().0.clone()))
     }
 
@@ -79,9 +84,10 @@ pub struct Encoding {
 impl Encoding {
     #[new]
     #[pyo3(signature = (
-        *, profile = "normal", cram_version = None, level = None, gzip_level = None, codecs = None, records_per_slice = None,
-        bases_per_slice = None, slices_per_container = None, reference_use = "external", restore_block = true, add_ur = true,
-        verify = false, drop_tags = None, keep_tags = None, drop_names = false, bin_qualities = false,
+        *, profile = "normal", cram_version = None, level = None, gzip_level = None, codecs = None,
+        records_per_slice = None, bases_per_slice = None, slices_per_container = None, reference_use = "external",
+        restore_block = true, add_ur = true, store_md = false, store_nm = false, verify = false, drop_tags = None,
+        keep_tags = None, drop_names = false, bin_qualities = false,
     ))]
     #[expect(clippy::too_many_arguments, reason = "they are Python's keyword arguments")]
     fn new(
@@ -96,6 +102,8 @@ impl Encoding {
         reference_use: &str,
         restore_block: bool,
         add_ur: bool,
+        store_md: bool,
+        store_nm: bool,
         verify: bool,
         drop_tags: Option<Vec<String>>,
         keep_tags: Option<Vec<String>>,
@@ -113,6 +121,7 @@ impl Encoding {
             };
             let mut builder = WriterBuilder::default().profile(profile.parse()?).reference_use(reference_use);
             builder = builder.verify(verify).restore_block(restore_block).reference_url(add_ur);
+            builder = builder.store_md(store_md).store_nm(store_nm);
             builder = cram_version.map(str::parse).transpose()?.into_iter().fold(builder, WriterBuilder::version);
             builder = level.map(parse_level).transpose()?.into_iter().fold(builder, WriterBuilder::level);
             builder = gzip_level.map(parse_level).transpose()?.into_iter().fold(builder, WriterBuilder::gzip_level);
@@ -171,20 +180,30 @@ pub fn parse_regions(regions: &[Place], header: &Header) -> Result<Vec<Region>> 
     regions.iter().map(parse).collect()
 }
 
-/// A reader of the records in `regions`, or of all. Without `index`, one beside a path is used.
+/// The library opens a URL that is queried, since it then finds the index and asks for just the bytes that it needs.
+pub type AnyReader = Either<Reader<Input>, Reader<InputFile>>;
+
+/// A reader of the records in `regions`, or of all. Without `index`, the source's own is used, or the one beside it.
 pub fn open_regions(
     source: &Source,
     builder: ReaderBuilder,
     regions: Option<&[Place]>,
     index: Option<Index>,
-) -> Result<Reader<Input>> {
-    let Some(regions) = regions else { return source.reader(builder) };
-    let index = match (index, source.path()) {
-        (None, Some(path)) => Index::find(path)?,
-        (given, _) => given,
+) -> Result<AnyReader> {
+    let Some(regions) = regions else { return source.reader(builder).map(Either::Left) };
+    let index = match (index, source.index(), source.path()) {
+        (None, Some(named), _) => Some(named.read_index()?),
+        (None, _, Some(path)) => Index::find(path)?,
+        (given, ..) => given,
     };
-    let mut reader = source.reader(index.into_iter().fold(builder, ReaderBuilder::index))?;
-    let regions = parse_regions(regions, reader.header())?;
-    if source.can_seek() { reader.query_all(&regions) } else { reader.restrict(&regions) }?;
-    Ok(reader)
+    let builder = index.into_iter().fold(builder, ReaderBuilder::index);
+    let mut opened = match source.url() {
+        Some(url) => Either::Right(builder.open_input(url)?),
+        None => Either::Left(source.reader(builder)?),
+    };
+    for_both!(&mut opened, reader => {
+        let regions = parse_regions(regions, reader.header())?;
+        if source.can_seek() { reader.query_all(&regions) } else { reader.restrict(&regions) }?;
+    });
+    Ok(opened)
 }

@@ -1,11 +1,11 @@
-//! Paths and Python file objects as `Read` and `Write`.
+//! Paths, URLs and Python file objects as `Read` and `Write`.
 
-use std::fs::File;
+use std::ffi::OsString;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
-use cramkit::{Error, Index, OutputFile, Reader, ReaderBuilder, Result};
+use cramkit::{Error, Index, InputFile, OutputFile, Reader, ReaderBuilder, Result};
 use pyo3::exceptions::{PyBlockingIOError, PyOSError, PyTypeError};
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
@@ -22,8 +22,17 @@ const FROM_THE_END: u8 = 2;
 /// Something to read, which can be opened again if it can seek.
 #[derive(Clone)]
 pub enum Source {
-    Path(PathBuf),
+    Named(Arc<Named>),
     Object(Arc<FileObject>),
+}
+
+/// A local file or a URL.
+pub struct Named {
+    whole: PathBuf,
+    /// A URL without its secrets.
+    shown: Option<PathBuf>,
+    /// What followed `##idx##`.
+    index: Option<Source>,
 }
 
 pub struct FileObject {
@@ -57,8 +66,8 @@ impl FromPyObject<'_, '_> for Source {
 
     fn extract(object: Borrowed<PyAny>) -> PyResult<Self> {
         if let Some(path) = path_of(&object, "read")? {
-            // A reader opens it again for each pass, by when the working folder may be another.
-            return Ok(Self::Path(std::path::absolute(path)?));
+            let (file, index) = InputFile::split_index(&path);
+            return Ok(Self::at(file, index.map(|index| Self::at(index, None)).transpose()?)?);
         }
         let can_seek = object.hasattr("seekable")? && object.call_method0("seekable")?.is_truthy()?;
         let start = if can_seek { Some(object.call_method0("tell")?.extract()?) } else { None };
@@ -67,21 +76,66 @@ impl FromPyObject<'_, '_> for Source {
     }
 }
 
+/// A name that does not depend on the working folder, since a reader opens it again for each pass.
+fn absolute(name: &Path) -> io::Result<PathBuf> {
+    match name.to_str().and_then(|text| text.strip_prefix("file://")) {
+        _ if InputFile::is_url(name) => Ok(name.into()),
+        Some(path) if !name.exists() => std::path::absolute(path),
+        _ => std::path::absolute(name),
+    }
+}
+
+/// The file and the index that a name gives, as `FILE` or `FILE##idx##INDEX`.
+#[pyfunction]
+pub fn split_index(name: PathBuf) -> (OsString, Option<OsString>) {
+    let (file, index) = InputFile::split_index(&name);
+    (file.into(), index.map(Into::into))
+}
+
+#[pyfunction]
+pub fn without_secrets(text: &str) -> String {
+    InputFile::without_secrets(text)
+}
+
+/// Refuses a URL where only a path will do.
+pub fn check_is_local(name: &Path, why: &str) -> Result<()> {
+    let refusal = || Error::Options(why.into()).at(without_secrets(&name.to_string_lossy()));
+    if InputFile::is_url(name) { Err(refusal()) } else { Ok(()) }
+}
+
 impl Source {
+    fn at(name: &Path, index: Option<Self>) -> io::Result<Self> {
+        let shown = InputFile::is_url(name).then(|| without_secrets(&name.to_string_lossy()).into());
+        Ok(Self::Named(Named { whole: absolute(name)?, shown, index }.into()))
+    }
+
+    fn as_named(&self) -> Option<&Named> {
+        if let Self::Named(named) = self { Some(named) } else { None }
+    }
+
     pub fn path(&self) -> Option<&Path> {
-        if let Self::Path(path) = self { Some(path) } else { None }
+        self.as_named().filter(|named| named.shown.is_none()).map(|named| &*named.whole)
+    }
+
+    /// With its secrets, so never for a message.
+    pub fn url(&self) -> Option<&Path> {
+        self.as_named().filter(|named| named.shown.is_some()).map(|named| &*named.whole)
+    }
+
+    pub fn index(&self) -> Option<&Self> {
+        self.as_named()?.index.as_ref()
     }
 
     pub fn name(&self) -> Option<&Path> {
         match self {
-            Self::Path(path) => Some(path),
+            Self::Named(named) => Some(named.shown.as_ref().unwrap_or(&named.whole)),
             Self::Object(file) => file.name.as_deref(),
         }
     }
 
     pub fn can_seek(&self) -> bool {
         match self {
-            Self::Path(path) => path.is_file(),
+            Self::Named(_) => self.path().is_none_or(Path::is_file),
             Self::Object(file) => file.start.is_some(),
         }
     }
@@ -92,7 +146,7 @@ impl Source {
 
     pub fn open(&self) -> Result<Input> {
         Ok(match self {
-            Self::Path(path) => Input::File(File::open(path).map_err(|error| self.named(error))?),
+            Self::Named(named) => Input::File(InputFile::open(&named.whole)?),
             Self::Object(file) => Input::Object(file.clone(), file.start),
         })
     }
@@ -112,7 +166,7 @@ impl Source {
 }
 
 pub enum Input {
-    File(File),
+    File(InputFile),
     /// With this input's own position, if the object can seek.
     Object(Arc<FileObject>, Option<u64>),
 }
@@ -189,7 +243,10 @@ impl Target {
     /// Starts the output. A path that is one of `inputs` is refused.
     pub fn create<'a>(self, inputs: impl IntoIterator<Item = &'a Path>) -> Result<Output> {
         Ok(match self {
-            Self::Path(path) => Output::File(OutputFile::create_apart_from(path, inputs)?),
+            Self::Path(path) => {
+                check_is_local(&path, "nothing is written to a URL; give a path or a file object")?;
+                Output::File(OutputFile::create_apart_from(path, inputs)?)
+            }
             Self::Object(object, _) => Output::Object(object),
         })
     }

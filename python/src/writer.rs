@@ -162,7 +162,10 @@ impl Writer {
     /// Takes anything with the Arrow stream interface.
     fn write_stream(&mut self, py: Python, table: &Bound<PyAny>) -> PyResult<()> {
         let (open, mut batches) = (self.open()?, RecordBatchStreamReader::from_pyarrow_bound(table)?);
-        run(py, || open.write_table(|| batches.next().transpose().map_err(|error| Error::Invalid(error.to_string()))))
+        // The stream is dropped without the GIL too, since its maker may let go of it and call back.
+        run(py, move || {
+            open.write_table(|| batches.next().transpose().map_err(|error| Error::Invalid(error.to_string())))
+        })
     }
 
     /// Takes an iterator of this module's batches, whose exceptions would not survive the stream interface.

@@ -1,8 +1,11 @@
 """Generated reads, and what pysam makes of them."""
 
 import gzip
+import http.server
 import os
 import random
+import re
+import threading
 from types import SimpleNamespace
 
 import pysam
@@ -12,6 +15,7 @@ import cramkit
 
 # Without these, htslib looks for missing references on the network.
 os.environ["REF_PATH"] = os.environ["REF_CACHE"] = "/nonexistent/%s"
+os.environ["no_proxy"] = "127.0.0.1"
 
 PAIRS_PER_CONTIG = 1500
 UNPLACED = 100
@@ -99,3 +103,44 @@ def damaged(data, tmp_path):
     path.write_bytes(content)
     (tmp_path / "damaged.cram.crai").write_bytes(index)
     return path
+
+
+@pytest.fixture
+def server(data):
+    """Serves the data's folder, and notes the name and length of each body that it sends."""
+
+    class Handler(http.server.BaseHTTPRequestHandler):
+        def do_HEAD(self):
+            path = data.cram.parent / self.path.partition("?")[0].lstrip("/")
+            if not path.is_file() or path.name in server.hidden:
+                return self.send_error(404)
+            body = path.read_bytes()
+            asked = server.serves_ranges and re.fullmatch(r"bytes=(\d+)-(\d+)", self.headers.get("Range", ""))
+            self.send_response(206 if asked else 200)
+            if asked:
+                self.send_header("Content-Range", f"bytes {asked[1]}-{min(int(asked[2]), len(body) - 1)}/{len(body)}")
+                body = body[int(asked[1]) : int(asked[2]) + 1]
+            self.send_header("ETag", f'"{path.stat().st_mtime_ns}"')
+            self.send_header("Content-Length", str(len(body)))
+            self.end_headers()
+            return body
+
+        def do_GET(self):
+            if body := self.do_HEAD():
+                server.sent.append((self.path, len(body)))
+                self.wfile.write(body)
+
+        def log_message(self, *arguments):
+            pass
+
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.sent, server.hidden, server.serves_ranges = [], [], True
+        server.url = f"http://127.0.0.1:{server.server_port}/reads.cram"
+        server.secret = "s3cr3t"
+        server.signed = lambda name: f"http://me:s3cr3t@127.0.0.1:{server.server_port}/{name}?key=s3cr3t*"
+        server.cram_requests = lambda: [length for path, length in server.sent if path == "/reads.cram"]
+        thread = threading.Thread(target=server.serve_forever, args=[0.02])
+        thread.start()
+        yield server
+        server.shutdown()
+        thread.join()

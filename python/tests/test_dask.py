@@ -1,12 +1,10 @@
 """cramkit.dask, on a cluster of worker processes on loopback."""
 
 import hashlib
-import http.server
 import json
 import os
-import re
 import shutil
-import threading
+import traceback
 
 import dask
 import fsspec
@@ -32,44 +30,6 @@ def client():
 
 
 pytestmark = pytest.mark.usefixtures("client")
-
-
-@pytest.fixture
-def server(data):
-    """Serves the data's folder, and notes the name and length of each body that it sends."""
-
-    class Handler(http.server.BaseHTTPRequestHandler):
-        def do_HEAD(self):
-            path = data.cram.parent / self.path.partition("?")[0].lstrip("/")
-            if not path.is_file() or path.name in server.hidden:
-                return self.send_error(404)
-            body = path.read_bytes()
-            asked = server.serves_ranges and re.fullmatch(r"bytes=(\d+)-(\d+)", self.headers.get("Range", ""))
-            self.send_response(206 if asked else 200)
-            if asked:
-                self.send_header("Content-Range", f"bytes {asked[1]}-{asked[2]}/{len(body)}")
-                body = body[int(asked[1]) : int(asked[2]) + 1]
-            self.send_header("Content-Length", str(len(body)))
-            self.end_headers()
-            return body
-
-        def do_GET(self):
-            if body := self.do_HEAD():
-                server.sent.append((self.path, len(body)))
-                self.wfile.write(body)
-
-        def log_message(self, *arguments):
-            pass
-
-    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.sent, server.hidden, server.serves_ranges = [], [], True
-        server.url = f"http://127.0.0.1:{server.server_port}/reads.cram"
-        server.cram_requests = lambda: [length for path, length in server.sent if path == "/reads.cram"]
-        thread = threading.Thread(target=server.serve_forever, args=[0.02])
-        thread.start()
-        yield server
-        server.shutdown()
-        thread.join()
 
 
 def rows(frame):
@@ -126,6 +86,30 @@ def test_a_region_over_http_fetches_little(data, overlapping, server):
 def test_the_index_of_a_url_with_a_query_is_found(data, server):
     assert read_cram(f"{server.url}?token=1", columns="name").name.compute().tolist() == data.names
     assert "/reads.cram.crai?token=1" in dict(server.sent)
+
+
+def test_an_index_can_be_named(data, overlapping, server):
+    server.hidden.append("reads.cram.crai")
+    assert rows(read_cram(f"{server.url}##idx##{data.cram}.crai", region="chr2:1-99")) == overlapping("chr2", 1, 99)
+    assert len(server.cram_requests()) < 12
+    with pytest.raises(cramkit.InvalidDataError, match=r"reads\.fa: .* index"):
+        read_cram(f"{data.cram}##idx##{server.url.replace('.cram', '.fa')}")
+
+
+def test_a_urls_secrets_are_in_no_manifest_or_message(data, server, tmp_path):
+    signed = [server.signed(name) for name in ("reads.bam", "absent.bam")]
+    entries = archive(signed, tmp_path, reference=data.fa, split_bytes=100_000)
+    assert [(entry.verified, entry.records) for entry in entries] == [(True, len(data.lines)), (False, None)]
+    assert "absent.bam: the server answers 404" in entries[1].error
+    assert server.secret not in (tmp_path / "manifest.json").read_text() + cramkit.Reader(entries[0].output).header
+    assert archive(signed[0], tmp_path, reference=data.fa)[0].skipped
+
+    frame = read_cram(server.signed("reads.cram"))
+    server.hidden.append("reads.cram")
+    for call in frame.compute, lambda: read_cram(signed[1]), lambda: recompress(signed[1], tmp_path / "out.cram"):
+        with pytest.raises(FileNotFoundError, match="404") as caught:
+            call()
+        assert server.secret not in "".join(traceback.format_exception(caught.value))
 
 
 def test_http_needs_no_index(data, server):

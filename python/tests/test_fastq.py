@@ -4,6 +4,7 @@ import gzip
 import io
 import os
 
+import pysam
 import pytest
 
 import cramkit
@@ -60,3 +61,11 @@ def test_failures_leave_no_files(data, texts, tmp_path):
     with pytest.raises(cramkit.OptionsError, match="3 inputs"):
         cramkit.pack([data.fa] * 3, tmp_path / "reads.cram")
     assert os.listdir(tmp_path) == []
+
+
+def test_bgzf_without_its_end_marker_is_packed_with_a_warning(tmp_path):
+    (tmp_path / "in.fq").write_text("@r\nAC\n+\nII\n")
+    pysam.tabix_compress(str(tmp_path / "in.fq"), str(tmp_path / "in.fq.gz"))
+    cramkit.pack(tmp_path / "in.fq.gz", tmp_path / "out.cram")
+    with pytest.warns(cramkit.DataWarning, match="no end-of-file block"):
+        assert cramkit.pack(io.BytesIO((tmp_path / "in.fq.gz").read_bytes()[:-28]), tmp_path / "out.cram").reads == 1

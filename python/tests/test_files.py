@@ -5,6 +5,7 @@ import io
 import multiprocessing
 import os
 import pickle
+import zlib
 
 import pysam
 import pytest
@@ -159,3 +160,19 @@ def test_a_forked_process_has_threads_of_its_own(data):
     here = cramkit.verify(data.cram)
     with multiprocessing.get_context("fork").Pool(1) as pool:
         assert pool.apply_async(cramkit.verify, [data.cram]).get(timeout=60) == here
+
+
+def test_trusted_lifts_the_limit_on_what_a_container_declares(tmp_path):
+    cram = tmp_path / "in.cram"
+    with cramkit.Writer(cram, "", codecs={"QS": "raw"}) as writer:
+        writer.write(cramkit.Record(flag=4, sequence="A" * 20, qualities="!#%'+-/135#%'+-/1357"))
+    # The block of qualities gives up four of its bytes to declare 2 GB of gzip.
+    content = cram.read_bytes()
+    start = content.index(bytes([20, 20, 0, 2, 4, 6])) - 3
+    block = bytes([1, *content[start + 1 : start + 3], 16, 0xF7, 0, 0, 0, 0, *bytes(16)])
+    cram.write_bytes(content[:start] + block + zlib.crc32(block).to_bytes(4, "little") + content[start + 29 :])
+    for read in cramkit.verify, lambda *path, **options: list(cramkit.Reader(*path, **options)):
+        with pytest.raises(cramkit.LimitError, match="trusted=True"):
+            read(cram)
+        with pytest.raises(cramkit.InvalidDataError, match="gzip"):
+            read(cram, trusted=True)

@@ -171,3 +171,16 @@ def test_lossy_options_and_codecs(data, tmp_path):
     cramkit.pack(io.BytesIO(b"@name\nAC\n+\n#J\n"), output, quality="illumina8", discard_names=True)
     cramkit.unpack(output, text)
     assert text.getvalue() == b"@1\nAC\n+\n'I\n"
+
+
+def test_a_table_may_pull_from_a_reader_while_it_is_exported(data, tmp_path):
+    reads = cramkit.Reader(data.bam, columns="all")
+
+    class Query:
+        def __arrow_c_stream__(self, requested_schema=None):
+            # As DuckDB does, pyarrow lets go of the GIL and reads on this thread.
+            return pyarrow.table(reads).__arrow_c_stream__()
+
+    with cramkit.Writer(tmp_path / "out.bam", reads.header) as writer:
+        writer.write(Query())
+    assert cramkit.verify(tmp_path / "out.bam", against=data.bam).records == len(data.names)
