@@ -1,13 +1,16 @@
 //! Joins a header's contigs to their bases: from the given reference, else by M5, else by UR.
 
+use std::collections::VecDeque;
+use std::ops::Range;
 use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use rustc_hash::FxHashMap;
 
 use super::Reference;
-use super::md5::hex;
+use super::hashing::{Hashing, Span};
+use super::md5::{LANES, hex};
 use super::md5_folders::Md5Folders;
 use super::sequence::Sequence;
 use crate::error::{Error, Result, shown};
@@ -17,6 +20,10 @@ use crate::record::header::{Contig, Header};
 const CACHE_BASES: u64 = 128 << 20;
 /// About as many bases as can be read in the time of one small read.
 const BASES_PER_JUMP: u64 = 1024;
+/// From this span on, a slice takes so long to hash that it is worth hashing with others.
+pub(crate) const LONG_SPAN: i32 = 100_000;
+/// The MD5s of this many slices' spans are kept, for queries that come back to them.
+const SPANS_KEPT: usize = 4096;
 
 pub(crate) struct Genome {
     header: Header,
@@ -25,12 +32,17 @@ pub(crate) struct Genome {
     by_url: Mutex<FxHashMap<Vec<u8>, Option<Reference>>>,
     contigs: Vec<OnceLock<Option<Box<Found>>>>,
     cached_bases: AtomicU64,
+    hashing: Hashing,
+    span_md5s: Mutex<FxHashMap<(i32, Range<i64>), Digest>>,
 }
+
+type Digest = [u8; 16];
 
 struct Found {
     sequence: Sequence,
     jumps: AtomicU64,
     whole: OnceLock<Option<Vec<u8>>>,
+    md5: OnceLock<Digest>,
 }
 
 /// A contig's M5, if it is one.
@@ -48,6 +60,8 @@ impl Genome {
             by_url: Mutex::default(),
             contigs: header.contigs().map(|_| OnceLock::new()).collect(),
             cached_bases: AtomicU64::new(0),
+            hashing: Hashing::default(),
+            span_md5s: Mutex::default(),
         }
     }
 
@@ -83,20 +97,62 @@ impl Genome {
         })
     }
 
-    /// Says that [`Self::check_md5`] will be called.
-    pub fn expect_check(&self, contig: i32) -> Result<()> {
-        if self.header.contig(contig as usize).and_then(declared_md5).is_some() {
-            self.require(contig)?.expect_md5();
-        }
-        Ok(())
+    /// Says that the MD5 of `span` will be asked for, for as long as the result is held.
+    pub fn expect_span(&self, contig: i32, span: Range<i64>) -> Option<Arc<Span>> {
+        let is_known = self.span_md5s().contains_key(&(contig, span.clone()));
+        if is_known { None } else { self.span(contig, span).ok() }
     }
 
-    /// Hashes the whole contig, and refuses it if the header has another M5.
-    pub fn check_md5(&self, contig: i32) -> Result<()> {
+    /// The MD5 of the bases of `span` that the contig has.
+    pub fn span_md5(&self, contig: i32, span: Range<i64>) -> Result<Digest> {
+        if let Some(&known) = self.span_md5s().get(&(contig, span.clone())) {
+            return Ok(known);
+        }
+        let md5 = self.hashing.finish(&*self.span(contig, span.clone())?)?;
+        let mut known = self.span_md5s();
+        if known.len() == SPANS_KEPT {
+            known.clear();
+        }
+        Ok(*known.entry((contig, span)).or_insert(md5))
+    }
+
+    /// As [`Self::expect_span`], for [`Self::md5s`].
+    pub fn expect_whole(&self, contig: i32) -> Option<Arc<Span>> {
+        self.found(contig).ok()?.filter(|found| found.md5.get().is_none())?;
+        self.span(contig, 0..i64::MAX).ok()
+    }
+
+    /// The MD5s of whole contigs, each of which is worked out once.
+    pub fn md5s(&self, contigs: &[i32]) -> Result<Vec<Digest>> {
+        let mut expected = contigs.iter().map(|&contig| self.expect_whole(contig));
+        let mut ahead: VecDeque<_> = expected.by_ref().take(LANES).collect();
+        let md5_of = |&contig: &i32| {
+            let span = ahead.pop_front().flatten();
+            ahead.extend(expected.next());
+            let known = self.found(contig)?.map(|found| &found.md5);
+            if let Some(&md5) = known.and_then(OnceLock::get) {
+                return Ok(md5);
+            }
+            let md5 = self.hashing.finish(&*span.map_or_else(|| self.span(contig, 0..i64::MAX), Ok)?)?;
+            Ok(known.map_or(md5, |known| *known.get_or_init(|| md5)))
+        };
+        contigs.iter().map(md5_of).collect()
+    }
+
+    pub fn has_m5(&self, contig: i32) -> bool {
+        self.header.contig(contig as usize).and_then(declared_md5).is_some()
+    }
+
+    /// Hashes whole contigs, and refuses one that has another M5 in the header.
+    pub fn check_md5s(&self, mut contigs: Vec<i32>) -> Result<()> {
+        contigs.retain(|&contig| self.has_m5(contig));
+        self.md5s(&contigs)?.into_iter().zip(contigs).try_for_each(|(md5, contig)| self.compare_md5(contig, md5))
+    }
+
+    fn compare_md5(&self, contig: i32, actual: Digest) -> Result<()> {
         let Some(line) = self.header.contig(contig as usize) else { return Ok(()) };
         let Some(declared) = declared_md5(line) else { return Ok(()) };
-        let sequence = self.require(contig)?;
-        let actual = hex(sequence.md5()?);
+        let (sequence, actual) = (self.require(contig)?, hex(actual));
         if actual == declared {
             return Ok(());
         }
@@ -109,7 +165,7 @@ impl Genome {
 
     /// All the contig's bases, once jumping about in its file has cost as much as reading them, if there is room.
     pub(super) fn cached_after_jump(&self, contig: i32) -> Result<Option<&[u8]>> {
-        let Some(Found { sequence, jumps, whole }) = self.found(contig)? else { return Ok(None) };
+        let Some(Found { sequence, jumps, whole, .. }) = self.found(contig)? else { return Ok(None) };
         if whole.get().is_none() && jumps.fetch_add(1, Ordering::Relaxed) < 8 + sequence.len() / BASES_PER_JUMP {
             return Ok(None);
         }
@@ -123,6 +179,15 @@ impl Genome {
         Ok(whole.get_or_init(load).as_deref())
     }
 
+    fn span(&self, contig: i32, span: Range<i64>) -> Result<Arc<Span>> {
+        let start = span.start.max(0);
+        Ok(self.hashing.expect(contig, self.require(contig)?, start as u64..span.end.max(start) as u64))
+    }
+
+    fn span_md5s(&self) -> MutexGuard<'_, FxHashMap<(i32, Range<i64>), Digest>> {
+        self.span_md5s.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
     fn found(&self, contig: i32) -> Result<Option<&Found>> {
         let Some((slot, line)) = self.contigs.get(contig as usize).zip(self.header.contig(contig as usize)) else {
             return Ok(None);
@@ -132,7 +197,7 @@ impl Genome {
         }
         let found = self
             .search(line)?
-            .map(|sequence| Box::new(Found { sequence, jumps: AtomicU64::new(0), whole: OnceLock::new() }));
+            .map(|sequence| Box::new(Found { sequence, jumps: AtomicU64::new(0), whole: OnceLock::new(), md5: OnceLock::new() }));
         Ok(slot.get_or_init(|| found).as_deref())
     }
 

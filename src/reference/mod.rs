@@ -3,6 +3,7 @@
 mod fasta;
 pub(crate) mod genome;
 mod gzip_members;
+pub(crate) mod hashing;
 pub(crate) mod md5;
 mod md5_folders;
 pub(crate) mod sequence;

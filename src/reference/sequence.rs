@@ -2,9 +2,8 @@
 
 use std::ops::Range;
 use std::path::Path;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
-use super::md5::Md5;
 use super::store::Store;
 use crate::error::{Error, Result};
 
@@ -38,23 +37,16 @@ impl Layout {
     }
 }
 
+#[derive(Clone)]
 pub(crate) struct Sequence {
     store: Arc<Store>,
     layout: Layout,
     path: Option<Arc<Path>>,
-    md5: Mutex<WholeMd5>,
-}
-
-/// How far the hash of a whole contig has come.
-enum WholeMd5 {
-    Unwanted,
-    Begun(Box<Md5>),
-    Known([u8; 16]),
 }
 
 impl Sequence {
     pub(super) fn new(store: Arc<Store>, layout: Layout, path: Option<Arc<Path>>) -> Self {
-        Self { store, layout, path, md5: Mutex::new(WholeMd5::Unwanted) }
+        Self { store, layout, path }
     }
 
     pub fn in_memory(bases: Arc<dyn AsRef<[u8]> + Send + Sync>) -> Self {
@@ -79,52 +71,6 @@ impl Sequence {
     pub fn append(&self, range: Range<u64>, out: &mut Vec<u8>) -> Result<()> {
         out.reserve(range.end.min(self.len()).saturating_sub(range.start) as usize);
         self.steps(range).try_for_each(|step| self.append_step(step, out))
-    }
-
-    /// The MD5 of the bases of `range` that the contig has, which are appended to `kept` if there is one.
-    pub fn md5_of(&self, range: Range<u64>, mut kept: Option<&mut Vec<u8>>) -> Result<[u8; 16]> {
-        let (mut hasher, mut passing, mut beside) = (Md5::new(), Vec::new(), Vec::new());
-        for step in self.steps(range) {
-            passing.clear();
-            let bases = kept.as_deref_mut().unwrap_or(&mut passing);
-            let start = bases.len();
-            self.append_step(step, bases)?;
-            let bases = &bases[start..];
-            if let Ok(WholeMd5::Begun(whole)) = self.md5.try_lock().as_deref_mut() {
-                beside.clear();
-                self.append(whole.len()..whole.len() + bases.len() as u64, &mut beside)?;
-                hasher.update_with(bases, whole, &beside);
-                continue;
-            }
-            hasher.update(bases);
-        }
-        Ok(hasher.finish())
-    }
-
-    /// Says that [`Self::md5`] will be called, so that [`Self::md5_of`] does some of its work on the way.
-    pub fn expect_md5(&self) {
-        if let Ok(whole @ WholeMd5::Unwanted) = self.md5.try_lock().as_deref_mut() {
-            *whole = WholeMd5::Begun(Md5::new().into());
-        }
-    }
-
-    /// The MD5 of the whole contig, which is worked out once.
-    pub fn md5(&self) -> Result<[u8; 16]> {
-        let mut whole = self.md5.lock().unwrap_or_else(PoisonError::into_inner);
-        let mut hasher = match &*whole {
-            WholeMd5::Unwanted => Md5::new(),
-            WholeMd5::Begun(hasher) => Md5::clone(hasher),
-            WholeMd5::Known(md5) => return Ok(*md5),
-        };
-        let mut bases = Vec::new();
-        for step in self.steps(hasher.len()..self.len()) {
-            bases.clear();
-            self.append_step(step, &mut bases)?;
-            hasher.update(&bases);
-        }
-        let md5 = hasher.finish();
-        *whole = WholeMd5::Known(md5);
-        Ok(md5)
     }
 
     fn steps(&self, range: Range<u64>) -> impl Iterator<Item = Range<u64>> {
@@ -161,30 +107,5 @@ impl Sequence {
             )));
         }
         Ok(())
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::reference::md5::md5;
-
-    #[test]
-    fn a_contig_hashed_beside_its_spans_has_the_same_md5() {
-        let bases: Vec<u8> = (0..3 * STEP + 5).map(|i| b"ACGT"[(i * i / 7 % 4) as usize]).collect();
-        let span = 1001..STEP + 2000;
-        let spanned = &bases[span.start as usize..span.end as usize];
-        // From none of the contig to more than all of it.
-        for spans in 0..5 {
-            let sequence = Sequence::in_memory(Arc::new(bases.clone()));
-            sequence.expect_md5();
-            for _ in 0..spans {
-                let mut kept = Vec::new();
-                assert_eq!(sequence.md5_of(span.clone(), Some(&mut kept)).unwrap(), md5(spanned));
-                assert_eq!(kept, spanned);
-            }
-            assert_eq!(sequence.md5().unwrap(), md5(&bases));
-            assert_eq!(sequence.md5_of(span.clone(), None).unwrap(), md5(spanned));
-        }
     }
 }

@@ -39,18 +39,21 @@ impl<'a> Window<'a> {
         Self { genome: Some(genome), may_cache: true, ..Self::empty() }
     }
 
-    /// A window for a slice that covers `span`, and the MD5 of the bases there.
-    pub fn with_md5(genome: &'a Genome, contig: i32, span: Range<i64>) -> Result<(Self, [u8; 16])> {
-        let (sequence, mut window) = (genome.require(contig)?, Self { may_cache: false, ..Self::over(genome) });
-        let start = span.start.max(0);
-        let range = start as u64..span.end.max(start) as u64;
+    /// For a slice on one contig, of which few records are wanted.
+    pub fn on_demand(genome: &'a Genome) -> Self {
+        Self { may_cache: false, ..Self::over(genome) }
+    }
+
+    /// For a slice that covers `span`.
+    pub fn on_span(genome: &'a Genome, contig: i32, span: Range<i64>) -> Result<Self> {
+        let (sequence, start) = (genome.require(contig)?, span.start.max(0));
         if span.end - start > WHOLE_SPAN {
-            return Ok((window, sequence.md5_of(range, None)?));
+            return Ok(Self::on_demand(genome));
         }
+        let range = start as u64..span.end.max(start) as u64;
         let mut bases = Vec::with_capacity((range.end - range.start) as usize + LINE_ENDS);
-        let md5 = sequence.md5_of(range, Some(&mut bases))?;
-        (window.contig, window.start, window.bases) = (contig, start, bases.into());
-        Ok((window, md5))
+        sequence.append(range, &mut bases)?;
+        Ok(Self { contig, start, bases: bases.into(), ..Self::on_demand(genome) })
     }
 
     #[inline(always)]

@@ -2,30 +2,41 @@
 
 use std::sync::Arc;
 
-use crate::cram::format::slice::Placement;
 use crate::error::Result;
 use crate::jobs::{Jobs, Threads};
 use crate::record::header::Header;
 use crate::reference::genome::Genome;
+use crate::reference::hashing::Span;
+use crate::reference::md5::LANES;
 
-/// The most containers that a wrong reference goes unreported for.
-const LONGEST_WAIT: u64 = 256;
+/// Contigs wait for this many containers, so that they are hashed together. The first wait is short, since a wrong
+/// reference is usually wrong everywhere.
+const FIRST_WAIT: usize = 128;
+const LONGEST_WAIT: usize = 4096;
+/// This many contigs keep all lanes busy, even if their lengths differ.
+const ENOUGH_CONTIGS: usize = 4 * LANES;
 
 pub(super) struct ContigChecks {
-    header: Header,
     genome: Arc<Genome>,
+    threads: usize,
     /// A long contig takes a while to hash, so containers do not wait for it. The EOF does.
     jobs: Jobs<Result<()>>,
     is_seen: Vec<bool>,
-    /// Hashing a slice's span hashes as much of its contig at little cost, so the check of a contig whose slices span
-    /// much of it is put off. This is that contig, and what they have spanned.
-    waiting: Option<(i32, u64)>,
+    /// Meanwhile they advance in the lanes that slices leave free.
+    waiting: Vec<(i32, Option<Arc<Span>>)>,
+    containers_to_wait: usize,
 }
 
 impl ContigChecks {
     pub fn new(header: &Header, genome: &Arc<Genome>, threads: &Threads) -> Self {
-        let is_seen = vec![false; header.contig_count()];
-        Self { header: header.clone(), genome: genome.clone(), jobs: Jobs::new(threads), is_seen, waiting: None }
+        Self {
+            genome: genome.clone(),
+            threads: threads.count(),
+            jobs: Jobs::new(threads),
+            is_seen: vec![false; header.contig_count()],
+            waiting: Vec::new(),
+            containers_to_wait: FIRST_WAIT,
+        }
     }
 
     /// Leaves in `contigs` those that no earlier call had.
@@ -33,35 +44,30 @@ impl ContigChecks {
         contigs.retain(|&contig| !std::mem::replace(&mut self.is_seen[contig as usize], true));
     }
 
-    /// Takes the next container's placement and unseen contigs, and reports the checks that have failed by now.
-    pub fn add(&mut self, placement: Placement, mut due: Vec<i32>) -> Result<()> {
-        let span = placement.span as u64;
-        let mut spanned = span;
-        if let Some((contig, before)) = self.waiting.take() {
-            due.insert(0, contig);
-            spanned += if contig == placement.contig { before } else { 0 };
+    /// Takes the next container's unseen contigs, and reports the checks that have failed by now.
+    pub fn add(&mut self, contigs: Vec<i32>) -> Result<()> {
+        for contig in contigs.into_iter().filter(|&contig| self.genome.has_m5(contig)) {
+            let span = (self.waiting.len() < ENOUGH_CONTIGS).then(|| self.genome.expect_whole(contig));
+            self.waiting.push((contig, span.flatten()));
         }
-        let len = self.header.contig(placement.contig as usize).map_or(0, |contig| contig.length());
-        if spanned < len
-            && len / LONGEST_WAIT < span
-            && let Some(at) = due.iter().position(|&contig| contig == placement.contig)
-        {
-            self.waiting = Some((due.remove(at), spanned));
+        self.containers_to_wait -= usize::from(!self.waiting.is_empty());
+        if self.containers_to_wait == 0 || self.waiting.len() >= ENOUGH_CONTIGS {
+            self.containers_to_wait = LONGEST_WAIT;
+            self.start_jobs();
         }
-        self.start(due);
         self.jobs.make_room(|checked| checked)
     }
 
     pub fn finish(&mut self) -> Result<()> {
-        let last = self.waiting.take().map(|(contig, _)| contig);
-        self.start(last.into_iter().collect());
+        self.start_jobs();
         self.jobs.drain(|checked| checked)
     }
 
-    fn start(&mut self, contigs: Vec<i32>) {
-        if !contigs.is_empty() {
-            let genome = self.genome.clone();
-            self.jobs.start(0, move || contigs.into_iter().try_for_each(|contig| genome.check_md5(contig)));
+    fn start_jobs(&mut self) {
+        let waiting = std::mem::take(&mut self.waiting);
+        for share in waiting.chunks(waiting.len().div_ceil(self.threads).max(1)) {
+            let (genome, share) = (self.genome.clone(), share.to_vec());
+            self.jobs.start(0, move || genome.check_md5s(share.iter().map(|(contig, _)| *contig).collect()));
         }
     }
 }

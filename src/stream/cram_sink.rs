@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::containers::ContainerWriter;
 use super::contig_checks::ContigChecks;
 use super::difference;
+use super::slice_md5s::{self, SliceMd5s};
 use crate::cram::format::container::Container;
 use crate::cram::format::index::Crai;
 use crate::cram::model::coverage::IndexBuilder;
@@ -22,6 +23,7 @@ pub(super) struct CramSink {
     verify: bool,
     planner: Planner,
     jobs: Jobs<Result<Vec<Encoded>>>,
+    md5s: SliceMd5s,
     file: File,
 }
 
@@ -45,7 +47,8 @@ impl CramSink {
             checks: ContigChecks::new(&context.header, &context.genome, &context.threads),
         };
         let planner = Planner::new(&context.settings, context.genome.given().is_some());
-        Ok(Self { jobs: Jobs::new(&context.threads), context, verify, planner, file })
+        let md5s = SliceMd5s::new(&context.genome, &context.threads);
+        Ok(Self { jobs: Jobs::new(&context.threads), md5s, context, verify, planner, file })
     }
 
     pub fn add(&mut self, batch: &Batch, output: &mut dyn Write) -> Result<()> {
@@ -56,7 +59,9 @@ impl CramSink {
     pub fn finish(&mut self, output: &mut dyn Write) -> Result<Option<Crai>> {
         self.planner.finish();
         self.start_jobs(output)?;
-        self.jobs.drain(|encoded| self.file.write(encoded?, output))?;
+        self.jobs.drain(|encoded| self.file.take(encoded?, &mut self.md5s, output))?;
+        self.md5s.flush();
+        self.md5s.jobs.drain(|encoded| self.file.write(encoded?, output))?;
         self.file.checks.finish()?;
         self.file.writer.finish(output)?;
         Ok(self.file.index.take().map(IndexBuilder::finish))
@@ -66,21 +71,29 @@ impl CramSink {
         while let Some(plan) = self.planner.next_ready() {
             let (context, verify) = (self.context.clone(), self.verify);
             self.jobs.start(2 * plan.bytes, move || {
-                let encoded = container::encode(&plan, &context)?;
+                let mut encoded = container::encode(&plan, &context)?;
+                if verify || !encoded.iter().any(slice_md5s::is_worth_waiting) {
+                    slice_md5s::fill_in(&mut encoded, &context.genome)?;
+                }
                 if verify {
                     read_back(&encoded, &plan, &context)?;
                 }
                 Ok(encoded)
             });
-            self.jobs.make_room(|encoded| self.file.write(encoded?, output))?;
+            self.jobs.make_room(|encoded| self.file.take(encoded?, &mut self.md5s, output))?;
         }
         Ok(())
     }
 }
 
 impl File {
+    fn take(&mut self, containers: Vec<Encoded>, md5s: &mut SliceMd5s, output: &mut dyn Write) -> Result<()> {
+        md5s.add(containers);
+        md5s.jobs.make_room(|encoded| self.write(encoded?, output))
+    }
+
     fn write(&mut self, containers: Vec<Encoded>, output: &mut dyn Write) -> Result<()> {
-        for Encoded { header, body, coverage, mut contigs } in containers {
+        for Encoded { header, body, coverage, mut contigs, .. } in containers {
             self.checks.keep_unseen(&mut contigs);
             let Context { header: sam_header, genome, warnings, .. } = &*self.context;
             if let Some(aliased) = contigs
@@ -91,7 +104,7 @@ impl File {
                 let name = shown(aliased.name());
                 warnings.add("alias", || format!("contig {name} has another name in the reference; samtools will need a FASTA that calls it {name}"));
             }
-            self.checks.add(header.placement, contigs)?;
+            self.checks.add(contigs)?;
             let addresses = self.writer.write(&header, &body, output)?;
             if let Some(index) = &mut self.index {
                 coverage

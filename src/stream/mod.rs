@@ -14,6 +14,7 @@ pub(crate) mod reader;
 pub(crate) mod reader_builder;
 mod reader_seeking;
 mod sam_sink;
+mod slice_md5s;
 mod source;
 mod spool;
 pub(crate) mod writer;

@@ -101,6 +101,14 @@ impl SliceHeader {
         };
         Ok((header, blocks))
     }
+
+    /// Changes the reference MD5 in `block`, which is this header as [`Slice::write`] wrote it.
+    pub fn set_md5_in(&self, block: &mut [u8], md5: [u8; 16]) {
+        let (covered, crc) = block.split_at_mut(block.len() - 4);
+        let end = covered.len() - self.tags.len();
+        covered[end - md5.len()..end].copy_from_slice(&md5);
+        crc.copy_from_slice(&crc32fast::hash(covered).to_le_bytes());
+    }
 }
 
 impl<'a> Slice<'a> {

@@ -38,8 +38,8 @@ pub(super) fn window<'a>(slice: &Slice, is_required: bool, context: &'a Context)
     }
     match declared {
         _ if !is_required || (contig < 0 && contig != MANY_CONTIGS) => Ok((Window::empty(), Basis::Nothing)),
-        Some(declared) if contig >= 0 => match Window::with_md5(genome, contig, span.clone())? {
-            (window, actual) if actual == declared => Ok((window, Basis::Proven)),
+        Some(declared) if contig >= 0 => match genome.span_md5(contig, span.clone())? {
+            actual if actual == declared => Ok((Window::on_span(genome, contig, span)?, Basis::Proven)),
             _ => Err(Error::Reference(format!(
                 "reference MD5 differs for {}:{}-{}; is {} the FASTA this file was written with?",
                 context.header.contig_label(contig),
@@ -59,12 +59,11 @@ fn contigs_aligned_to(records: &[u8]) -> BTreeSet<i32> {
 
 /// Hashes each contig that these records were rebuilt from, once for the whole file, and compares it with its M5.
 pub(super) fn check_contigs(records: &[u8], context: &Context) -> Result<()> {
+    let mut found = Vec::new();
     for contig in contigs_aligned_to(records) {
-        if context.genome.find(contig)?.is_some() {
-            context.genome.check_md5(contig)?;
-        }
+        found.extend(context.genome.find(contig)?.map(|_| contig));
     }
-    Ok(())
+    context.genome.check_md5s(found)
 }
 
 /// The likeliest reason why these records fail their CRC.

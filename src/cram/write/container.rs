@@ -30,6 +30,8 @@ pub(crate) struct Encoded {
     pub coverage: Vec<Coverage>,
     /// The contigs found in the reference, whose M5 is still to be checked.
     pub contigs: Vec<i32>,
+    /// The slices are still to get the MD5s of their spans of the reference.
+    pub lacks_md5s: bool,
 }
 
 /// One container, or more if one would be past the limits that readers set.
@@ -85,7 +87,8 @@ fn encode_one(slices: &[&[Record]], records_before: u64, context: &Context) -> R
     container.check_limits(body.len())?;
     let record_bytes = surveys.iter().map(|survey| survey.record_bytes).sum();
     limits::check(record_bytes, limits::allowance(body.len()), "bytes of records")?;
-    Ok(Encoded { header, body, coverage: surveys.into_iter().map(|survey| survey.coverage).collect(), contigs })
+    let coverage = surveys.into_iter().map(|survey| survey.coverage).collect();
+    Ok(Encoded { header, body, coverage, contigs, lacks_md5s: needs_reference && placement.contig >= 0 })
 }
 
 /// The placement of the container and of each slice. They are all on one contig, or all on many.

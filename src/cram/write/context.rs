@@ -48,6 +48,7 @@ impl Context {
         if self.settings.reference_use == ReferenceUse::None {
             return Ok(self.header.clone());
         }
+        const MOST_EXPECTED: usize = 256;
         // Jobs of a similar number of bases, since contigs may be few and long or a million and short.
         let (mut groups, mut start, mut bases) = (Vec::new(), 0, 0u64);
         for (id, contig) in self.header.contigs().enumerate() {
@@ -58,11 +59,24 @@ impl Context {
             }
         }
         let context = self.clone();
-        let fields = self
-            .threads
-            .map(groups, move |group| group.map(|id| context.missing_fields(id)).collect::<Result<Vec<_>>>());
+        // Long contigs are in jobs of their own, so they are hashed together only if they are expected.
+        let long = groups.iter().map(|group| group.end - 1).filter(|&id| self.lacks_md5(id)).take(MOST_EXPECTED);
+        let _expected: Vec<_> = long.map(|id| self.genome.expect_whole(id as i32)).collect();
+        let fields = self.threads.map(groups, move |group| {
+            let lacking: Vec<i32> = group.clone().filter(|&id| context.lacks_md5(id)).map(|id| id as i32).collect();
+            context.genome.md5s(&lacking)?;
+            group.map(|id| context.missing_fields(id)).collect::<Result<Vec<_>>>()
+        });
         let mut fields = fields.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten();
         self.header.with_contig_fields(|_| fields.next().unwrap_or_default())
+    }
+
+    /// Whether the contig has no M5, and the reference has bases of its length.
+    fn lacks_md5(&self, id: usize) -> bool {
+        self.header.contig(id).is_some_and(|contig| {
+            contig.field(*b"M5").is_none()
+                && matches!(self.genome.find(id as i32), Ok(Some(found)) if found.len() == contig.length())
+        })
     }
 
     fn missing_fields(&self, id: usize) -> Result<Vec<u8>> {
@@ -77,7 +91,7 @@ impl Context {
             return Ok(fields);
         };
         if lacks_md5 {
-            fields.extend(format!("\tM5:{}", hex(sequence.md5()?)).bytes());
+            fields.extend(format!("\tM5:{}", hex(self.genome.md5s(&[id as i32])?[0])).bytes());
         }
         let url = url.filter(|&path| sequence.path() == Some(path)).and_then(|path| path.to_str());
         if let Some(url) = url.filter(|url| is_lasting(url)) {

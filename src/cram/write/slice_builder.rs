@@ -39,9 +39,8 @@ pub(super) fn build<'a>(
 ) -> Result<BuiltSlice> {
     let (window, reference_md5) = match &basis {
         Basis::External if placement.contig >= 0 => {
-            context.genome.expect_check(placement.contig)?;
-            let (window, md5) = Window::with_md5(&context.genome, placement.contig, placement.range())?;
-            (Some(window), Some(md5))
+            // Its MD5 comes later, so that those of many slices are worked out together.
+            (Some(Window::on_span(&context.genome, placement.contig, placement.range())?), None)
         }
         Basis::External => (Some(Window::over(&context.genome)), None),
         Basis::Embedded(bases) | Basis::Consensus(bases) => {
