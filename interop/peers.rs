@@ -51,9 +51,17 @@ impl Peer {
         let jar = std::env::var_os("HTSJDK_JAR").map_or("/usr/share/java/htsjdk.jar".into(), PathBuf::from);
         let helpers = ["commons-compress.jar", "xz.jar", "snappy-java.jar"].map(|name| jar.with_file_name(name));
         let class_path = std::env::join_paths(helpers.iter().chain([&jar])).unwrap();
+        // Its known faults are told by where they are thrown, which Java leaves out once the code is hot.
+        let keep_traces = "-XX:-OmitStackTraceInFastThrow";
         Self::find(
             "htsjdk",
-            vec!["java".into(), "-cp".into(), class_path.into(), in_project("interop/HtsjdkView.java")],
+            vec![
+                "java".into(),
+                keep_traces.into(),
+                "-cp".into(),
+                class_path.into(),
+                in_project("interop/HtsjdkView.java"),
+            ],
             jar.exists(),
         )
     }
