@@ -70,6 +70,12 @@ fn a_trusted_file_may_expand_past_the_limits() {
     let reading = Reader::builder().fields(cramkit::Fields::CIGAR);
     assert_says(try_records(&file, reading.clone()).unwrap_err(), "--trusted");
     assert_eq!(records(&file, reading.trusted(true)).len(), 200);
+
+    let folder = Folder::new();
+    folder.write("in.cram", &file);
+    folder.refuses("view -c -m 1 in.cram", 1, "--trusted");
+    folder.cramkit("view -c -m 1 --trusted in.cram");
+    folder.cramkit("index --trusted in.cram");
 }
 
 #[test]

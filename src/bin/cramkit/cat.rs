@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use cramkit::{Reader, Result};
+use cramkit::Result;
 
 use crate::{Common, input, output, warn};
 
@@ -24,7 +24,7 @@ pub struct Options {
 
 impl Options {
     pub fn run(&self, common: &Common) -> Result<()> {
-        let open = |path: &PathBuf| input::open(Reader::builder(), path);
+        let open = |path: &PathBuf| input::open(common.reading(), path);
         let (mut first, others) = (open(&self.inputs[0])?, &self.inputs[1..]);
         let mut version = first.version();
         // A pipe can be opened only once, so its version cannot be known in advance.

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use cramkit::{Error, Index, IndexFormat, InputFile, Reader, Result};
+use cramkit::{Error, Index, IndexFormat, InputFile, Result};
 
 use crate::{Common, input, output, paths};
 
@@ -45,7 +45,7 @@ impl Options {
                 "the output is an index; name it like in.cram.crai",
             )?,
         }
-        let mut reader = input::open(Reader::builder().threads(common.threads()?), &self.input)?;
+        let mut reader = input::open(common.reading().threads(common.threads()?), &self.input)?;
         let asked = self.bai.then_some(IndexFormat::Bai).or(self.csi.then_some(IndexFormat::Csi));
         let format = asked.or(named.and_then(IndexFormat::from_path));
         // As in samtools, CRAM has one format of index, whatever is asked for.

@@ -5,10 +5,10 @@ use std::path::PathBuf;
 
 use clap::Args;
 use cramkit::fastq::Description;
-use cramkit::{Info, Reader, Result};
+use cramkit::{Info, Result};
 use serde_json::json;
 
-use crate::input;
+use crate::{Common, input};
 
 const BAR_WIDTH: f64 = 20.0;
 
@@ -25,8 +25,8 @@ pub struct Options {
 }
 
 impl Options {
-    pub fn run(&self) -> Result<()> {
-        let mut reader = input::open(Reader::builder(), &self.input)?;
+    pub fn run(&self, common: &Common) -> Result<()> {
+        let mut reader = input::open(common.reading(), &self.input)?;
         let (packed, info) = (Description::of(reader.header())?, Info::read(&mut reader)?);
         let mut out = std::io::stdout().lock();
         Ok(if self.json {

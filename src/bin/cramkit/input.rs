@@ -5,7 +5,7 @@ use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum};
-use cramkit::{Error, Index, InputFile, MdNm, Reader, ReaderBuilder, Reference, Result, Threads};
+use cramkit::{Error, Index, InputFile, MdNm, Reader, ReaderBuilder, Reference, Result};
 use indicatif::{ProgressBar, ProgressBarIter};
 
 use crate::paths::{self, in_file};
@@ -19,9 +19,6 @@ pub struct Reading {
     /// Read only the standard part of a CRAM, as other readers do
     #[arg(long)]
     pub ignore_restore: bool,
-    /// Lift the limits on how far a CRAM container may expand; a damaged file can then take any memory
-    #[arg(long)]
-    trusted: bool,
 }
 
 impl Reading {
@@ -29,9 +26,8 @@ impl Reading {
         self.reference.as_ref().map(|path| open_reference(path)).transpose()
     }
 
-    pub fn builder(&self, reference: Option<&Reference>, threads: &Threads) -> ReaderBuilder {
-        let builder =
-            Reader::builder().threads(threads.clone()).ignore_restore(self.ignore_restore).trusted(self.trusted);
+    pub fn builder(&self, builder: ReaderBuilder, reference: Option<&Reference>) -> ReaderBuilder {
+        let builder = builder.ignore_restore(self.ignore_restore);
         reference.into_iter().fold(builder, |builder, reference| builder.reference(reference.clone()))
     }
 }

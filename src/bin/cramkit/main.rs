@@ -31,7 +31,7 @@ use std::io::{ErrorKind, Write};
 use std::process::ExitCode;
 
 use clap::{Args, Parser, Subcommand};
-use cramkit::{Error, Header, InputFile, Result, Threads};
+use cramkit::{Error, Header, InputFile, Reader, ReaderBuilder, Result, Threads};
 
 /// Write and read CRAM 3.0 and 3.1: standard files, with nothing lost
 #[derive(Debug, Parser)]
@@ -72,9 +72,16 @@ struct Common {
     /// Add no @PG line to the header
     #[arg(long = "no-PG", global = true)]
     no_program: bool,
+    /// Lift the limits on how far a CRAM container may expand; a damaged file can then take any memory
+    #[arg(long, global = true)]
+    trusted: bool,
 }
 
 impl Common {
+    fn reading(&self) -> ReaderBuilder {
+        Reader::builder().trusted(self.trusted)
+    }
+
     fn threads(&self) -> Result<Threads> {
         Threads::new(
             self.threads.map_or_else(|| std::thread::available_parallelism().map_or(1, usize::from), usize::from),
@@ -136,7 +143,7 @@ fn main() -> ExitCode {
         Command::Unpack(options) => options.run(&common),
         Command::Verify(options) => options.run(&common),
         Command::Index(options) => options.run(&common),
-        Command::Info(options) => options.run(),
+        Command::Info(options) => options.run(&common),
         Command::Split(options) => options.run(&common),
         Command::Cat(options) => options.run(&common),
         Command::Reheader(options) => options.run(&common),

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use cramkit::{Error, Format, Reader, Result};
+use cramkit::{Error, Format, Result};
 
 use crate::{Common, input, output, paths, warn};
 
@@ -32,13 +32,13 @@ pub struct Options {
 
 impl Options {
     pub fn run(&self, common: &Common) -> Result<()> {
-        let mut reader = input::open(Reader::builder(), &self.input)?;
+        let mut reader = input::open(common.reading(), &self.input)?;
         if reader.format() != Format::Cram {
             let why = format!("this is {}; give the new header first, then the CRAM file", reader.format());
             return Err(paths::in_file(Error::Options(why), &self.input));
         }
         let header =
-            common.stamped(&input::open(Reader::builder(), &self.header)?.header().inheriting(reader.header())?)?;
+            common.stamped(&input::open(common.reading(), &self.header)?.header().inheriting(reader.header())?)?;
         let file = output::create_cram(&self.output, [&self.header, &self.input])?;
         let mut joiner = output::join(file, &header, reader.version(), self.write_index)?;
         joiner.append_renamed(&mut reader)?;

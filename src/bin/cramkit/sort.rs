@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use cramkit::codec::Level;
 use cramkit::sort::Order;
-use cramkit::{Error, Format, IndexFormat, Reader, ReaderBuilder, Result, Sorter, WriterBuilder};
+use cramkit::{Error, Format, IndexFormat, ReaderBuilder, Result, Sorter, WriterBuilder};
 
 use crate::encoding::Encoding;
 use crate::target::Target;
@@ -62,7 +62,7 @@ impl Options {
         let reference = self.reference.as_ref().or(destination.reference.as_ref());
         let reference = reference.map(|path| input::open_reference(path)).transpose()?;
         let builder =
-            reference.iter().cloned().fold(Reader::builder().threads(threads.clone()), ReaderBuilder::reference);
+            reference.iter().cloned().fold(common.reading().threads(threads.clone()), ReaderBuilder::reference);
         let mut reader = input::open(builder, &self.input)?;
 
         let inputs: Vec<_> = [self.input.clone()].into_iter().chain(self.reference.clone()).collect();

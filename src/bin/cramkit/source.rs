@@ -5,9 +5,7 @@ use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use cramkit::{
-    Batch, Error, Format, InputFile, MdNm, Outline, Reader, ReaderBuilder, Reference, Region, Result, Threads,
-};
+use cramkit::{Batch, Error, Format, InputFile, MdNm, Outline, Reader, ReaderBuilder, Reference, Region, Result};
 
 use crate::filters::Filters;
 use crate::format_options::{self, FormatOption};
@@ -66,7 +64,13 @@ impl Source {
         self.filters.part.is_some()
     }
 
-    pub fn open(&self, name: &Path, threads: &Threads, writes_cram: bool, keeps_refused: bool) -> Result<Opened<'_>> {
+    pub fn open(
+        &self,
+        name: &Path,
+        builder: ReaderBuilder,
+        writes_cram: bool,
+        keeps_refused: bool,
+    ) -> Result<Opened<'_>> {
         let (named, decode_md) = format_options::of_input(&self.input_fmt_option)?;
         let md_nm = match (MdNm::from(self.md_nm), decode_md) {
             (MdNm::Never, _) if writes_cram => {
@@ -81,13 +85,13 @@ impl Source {
         let beside_fai = beside_fai.map(|fai| fai.with_extension("")).filter(|fasta| fasta.is_file());
         let path = named.or(self.reading.reference.clone()).or(beside_fai);
         let reference = path.as_deref().map(input::open_reference).transpose()?;
-        let mut opened = self.start(name, self.reading.builder(reference.as_ref(), threads), md_nm, keeps_refused)?;
+        let mut opened = self.start(name, self.reading.builder(builder, reference.as_ref()), md_nm, keeps_refused)?;
         opened.files.extend(path);
         Ok(Opened { reference, ..opened })
     }
 
     /// Reads only what the filters look at, and so seldom needs the reference.
-    pub fn open_for_counting(&self, name: &Path, threads: &Threads) -> Result<Opened<'_>> {
+    pub fn open_for_counting(&self, name: &Path, builder: ReaderBuilder) -> Result<Opened<'_>> {
         let (named, decode_md) = format_options::of_input(&self.input_fmt_option)?;
         let (fields, tags) = self.filters.needs();
         let path = named.or(self.reading.reference.clone());
@@ -95,7 +99,7 @@ impl Source {
         let is_needed =
             |path: &&Path| (may_be_sam && path.is_file()) || tags.iter().any(|tag| matches!(tag, b"MD" | b"NM"));
         let reference = path.as_deref().filter(is_needed).map(input::open_reference).transpose()?;
-        let builder = self.reading.builder(reference.as_ref(), threads).fields(fields).tags(tags);
+        let builder = self.reading.builder(builder, reference.as_ref()).fields(fields).tags(tags);
         let mut opened = self.start(name, builder, decode_md.unwrap_or(self.md_nm.into()), false)?;
         opened.files.extend(path);
         Ok(opened)

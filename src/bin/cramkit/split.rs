@@ -4,7 +4,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use cramkit::{Error, Format, Outline, Reader, Result, Writer};
+use cramkit::{Error, Format, Outline, Result, Writer};
 
 use crate::{Common, input, output, warn};
 
@@ -32,7 +32,7 @@ pub struct Options {
 impl Options {
     pub fn run(&self, common: &Common) -> Result<()> {
         let threads = common.threads()?;
-        let mut reader = input::open(Reader::builder().threads(threads.clone()), &self.input)?;
+        let mut reader = input::open(common.reading().threads(threads.clone()), &self.input)?;
         let outline = Outline::read(&mut reader)?;
         let (header, version) = (common.stamped(reader.header())?, reader.version());
         let (width, format) = (self.parts.to_string().len(), reader.format());

@@ -58,7 +58,8 @@ impl Transfer {
         }
         let threads = common.threads()?;
         let writes_cram = [&main].into_iter().chain(&rest).any(|output| output.format == Format::Cram);
-        let mut opened = self.source.open(input, &threads, writes_cram, rest.is_some())?;
+        let mut opened =
+            self.source.open(input, common.reading().threads(threads.clone()), writes_cram, rest.is_some())?;
         let header = common.stamped(opened.reader.header())?;
         let inputs = opened.files();
         let file = main.create(&inputs)?;
@@ -95,7 +96,7 @@ impl Transfer {
         if self.output_unselected.is_some() {
             return Err(Error::Options("-c writes no records, so it cannot go with -U".into()));
         }
-        let mut opened = self.source.open_for_counting(input, &common.threads()?)?;
+        let mut opened = self.source.open_for_counting(input, common.reading().threads(common.threads()?))?;
         let mut file = output::create(output, &opened.files())?;
         let mut count = 0;
         if opened.takes_all() {

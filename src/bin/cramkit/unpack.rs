@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use cramkit::codec::Level;
 use cramkit::fastq::Unpacker;
-use cramkit::{Error, OutputFile, Reader, Result};
+use cramkit::{Error, OutputFile, Result};
 
 use crate::pipes::Pipe;
 use crate::{Common, input, output, paths, progress, values};
@@ -80,7 +80,7 @@ impl Options {
 
         let prints = self.output.iter().any(|path| path.as_os_str() == "-") && std::io::stdout().is_terminal();
         let bar = progress::bar(&[&self.input], !prints);
-        let mut reader = input::open_with_bar(Reader::builder(), &self.input, &bar)?;
+        let mut reader = input::open_with_bar(common.reading(), &self.input, &bar)?;
         let mut unpack = |outputs: &mut [&mut dyn Write]| match self.range.clone() {
             Some(range) => unpacker.unpack_range(&mut reader, range, outputs),
             None => unpacker.unpack(&mut reader, outputs),

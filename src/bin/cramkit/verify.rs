@@ -42,7 +42,8 @@ impl Options {
     /// Says what was found to be right.
     fn check(&self, common: &Common, warnings: &mut Vec<String>) -> Result<String> {
         let threads = common.threads()?;
-        let builder = self.reading.builder(self.reading.open_reference()?.as_ref(), &threads);
+        let builder =
+            self.reading.builder(common.reading().threads(threads.clone()), self.reading.open_reference()?.as_ref());
         let bar = progress::bar(&[&self.input], true);
         let open = || input::open_with_bar(builder.clone(), &self.input, &bar);
         let mut reader = open()?;
