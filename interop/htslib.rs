@@ -212,3 +212,13 @@ fn samtools_gets_the_reads_of_packed_fastq() {
         }
     }
 }
+
+#[test]
+fn samtools_accepts_the_md5s_of_long_spans() {
+    let sample = layouts::sparse_sample(5);
+    let folder = Folder::with(&sample);
+    folder.cramkit("convert in.sam -o out.cram -T ref.fa --records-per-slice 20 --slices-per-container 2");
+    for peer in Peer::both_samtools() {
+        assert_carried(&peer.run(&folder, "view -T ref.fa out.cram"), &sample.sam, peer.name);
+    }
+}

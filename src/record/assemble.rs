@@ -3,6 +3,7 @@
 use super::bases;
 use super::cigar::{self, Op, OpKind};
 use super::view::{Fixed, Flags, offsets};
+use crate::bytes::Append;
 use crate::error::Damage;
 use crate::limits::MAX_RECORD_BYTES;
 
@@ -31,19 +32,28 @@ impl Parts<'_> {
         out: &mut Vec<u8>,
         put_tags: impl FnOnce(&mut Vec<u8>) -> Result<(), E>,
     ) -> Result<(), E> {
+        let start = out.len() + 4;
+        self.put_start(out)?;
+        put_tags(out)?;
+        Ok(self.put_end(start, out)?)
+    }
+
+    /// Appends what comes before the tags.
+    #[inline(always)]
+    pub fn put_start(&self, out: &mut impl Append) -> Result<(), Damage> {
         let Self { fixed, name, cigar, letters, qualities } = *self;
         if name.len() > LONGEST_NAME {
-            return Err(Damage("its name is longer than the 254 bytes that BAM can hold").into());
+            return Err(Damage("its name is longer than the 254 bytes that BAM can hold"));
         }
         if !qualities.is_empty() && qualities.len() != letters.len() {
-            return Err(Damage("SEQ and QUAL differ in length").into());
+            return Err(Damage("SEQ and QUAL differ in length"));
         }
         let reference_length = cigar::reference_length(cigar.iter().copied());
         let is_long = cigar.len() > MOST_OPS_IN_FIELD;
         let stand_in = stand_in_cigar(letters.len(), reference_length);
         let field = if is_long { &stand_in } else { cigar };
 
-        let mut head = [0; 4 + offsets::NAME];
+        let head = out.grow(4 + offsets::NAME);
         let mut set = |at: usize, bytes: &[u8]| head[4 + at..4 + at + bytes.len()].copy_from_slice(bytes);
         set(offsets::CONTIG, &fixed.contig.to_le_bytes());
         set(offsets::POSITION, &fixed.position.to_le_bytes());
@@ -57,28 +67,34 @@ impl Parts<'_> {
         set(offsets::MATE_POSITION, &fixed.mate_position.to_le_bytes());
         set(offsets::TEMPLATE_LENGTH, &fixed.template_length.to_le_bytes());
 
-        let start = out.len();
-        out.extend_from_slice(&head);
-        out.extend_from_slice(name);
-        out.push(0);
-        field.iter().for_each(|op| out.extend_from_slice(&op.0.to_le_bytes()));
+        out.put(name);
+        out.put_byte(0);
+        for op in field {
+            out.put(&op.0.to_le_bytes());
+        }
         bases::pack(letters, out);
         if qualities.is_empty() {
-            out.resize(out.len() + letters.len(), 0xFF);
+            out.grow(letters.len()).fill(0xFF);
         } else {
-            out.extend_from_slice(qualities);
+            out.put(qualities);
         }
-        put_tags(out)?;
-        if is_long {
-            out.extend(b"CGBI");
-            out.extend((cigar.len() as u32).to_le_bytes());
-            out.extend(cigar.iter().flat_map(|op| op.0.to_le_bytes()));
+        Ok(())
+    }
+
+    /// Completes the record, whose bytes begin at `start`, once its tags are in `out`.
+    #[inline(always)]
+    pub fn put_end(&self, start: usize, out: &mut impl Append) -> Result<(), Damage> {
+        let cigar = self.cigar;
+        if cigar.len() > MOST_OPS_IN_FIELD {
+            out.put(b"CGBI");
+            out.put(&(cigar.len() as u32).to_le_bytes());
+            cigar.iter().for_each(|op| out.put(&op.0.to_le_bytes()));
         }
-        let len = out.len() - start - 4;
+        let len = out.len() - start;
         if len > MAX_RECORD_BYTES {
-            return Err(RECORD_TOO_LARGE.into());
+            return Err(RECORD_TOO_LARGE);
         }
-        out[start..start + 4].copy_from_slice(&(len as u32).to_le_bytes());
+        out.bytes_mut()[start - 4..start].copy_from_slice(&(len as u32).to_le_bytes());
         Ok(())
     }
 }

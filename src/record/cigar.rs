@@ -160,7 +160,7 @@ pub(crate) fn check_lengths(cigar: &[Op], bases: usize) -> Result<()> {
 }
 
 /// Appends an operation as CRAM's readers do: none of no length, and joined to a neighbour of its kind.
-#[inline]
+#[inline(always)]
 pub(crate) fn push_merged(ops: &mut Vec<Op>, kind: OpKind, length: usize) -> Result<(), Damage> {
     const TOO_LONG: Damage = Damage("a CIGAR operation is longer than the 268,435,455 bases that BAM can hold");
     let fitting = |length: usize| u32::try_from(length).ok().and_then(|length| Op::new(kind, length)).ok_or(TOO_LONG);

@@ -208,6 +208,25 @@ impl RegionSet {
         self.0.get(first).is_some_and(|(other, stretch)| *other == contig && stretch.start < range.end)
     }
 
+    /// The stretches that overlap `range`.
+    fn within(&self, contig: i32, range: Range<i64>) -> impl Iterator<Item = &Range<i64>> {
+        let first = self.0.partition_point(|(other, stretch)| (*other, stretch.end) <= (contig, range.start));
+        let rest =
+            self.0[first..].iter().take_while(move |(other, stretch)| *other == contig && stretch.start < range.end);
+        rest.map(|(_, stretch)| stretch)
+    }
+
+    /// Where the last stretch that overlaps `range` ends.
+    pub fn end_within(&self, contig: i32, range: Range<i64>) -> i64 {
+        self.within(contig, range).last().map_or(i64::MIN, |stretch| stretch.end)
+    }
+
+    /// How much of `range` is covered, counting `margin` more for each stretch.
+    pub fn bases_within(&self, contig: i32, range: Range<i64>, margin: i64) -> i64 {
+        let inside = |stretch: &Range<i64>| stretch.end.min(range.end) - stretch.start.max(range.start) + margin;
+        self.within(contig, range.clone()).map(inside).sum()
+    }
+
     pub fn holds(&self, record: Record) -> bool {
         self.overlaps(record.fixed().contig, record.covered())
     }

@@ -21,7 +21,7 @@ const CACHE_BASES: u64 = 128 << 20;
 /// About as many bases as can be read in the time of one small read.
 const BASES_PER_JUMP: u64 = 1024;
 /// From this span on, a slice takes so long to hash that it is worth hashing with others.
-pub(crate) const LONG_SPAN: i32 = 100_000;
+pub(crate) const LONG_SPAN: i32 = 16_000;
 /// The MD5s of this many slices' spans are kept, for queries that come back to them.
 const SPANS_KEPT: usize = 4096;
 
@@ -195,9 +195,9 @@ impl Genome {
         if let Some(known) = slot.get() {
             return Ok(known.as_deref());
         }
-        let found = self
-            .search(line)?
-            .map(|sequence| Box::new(Found { sequence, jumps: AtomicU64::new(0), whole: OnceLock::new(), md5: OnceLock::new() }));
+        let found = self.search(line)?.map(|sequence| {
+            Box::new(Found { sequence, jumps: AtomicU64::new(0), whole: OnceLock::new(), md5: OnceLock::new() })
+        });
         Ok(slot.get_or_init(|| found).as_deref())
     }
 

@@ -90,17 +90,12 @@ impl Sequence {
         while line_end > 0 && next < out.len() {
             let len = (layout.line_bases as usize).min(out.len() - next);
             lines_fit &= out[next - 1] == b'\n';
-            out.copy_within(next..next + len, kept);
+            move_line(out, next..next + len, kept);
             (kept, next) = (kept + len, next + len + line_end);
         }
         out.truncate(start + (range.end - range.start) as usize);
 
-        let mut stray = false;
-        for base in &mut out[start..] {
-            stray |= !base.is_ascii_graphic() | (*base == b'>');
-            base.make_ascii_uppercase();
-        }
-        if stray || !lines_fit {
+        if !lines_fit || !out[start..].chunks_mut(2048).all(to_upper_case) {
             let origin = self.origin();
             return Err(Error::Reference(format!(
                 "{origin}: more than bases lie where bases should; is its .fai stale?"
@@ -108,4 +103,33 @@ impl Sequence {
         }
         Ok(())
     }
+}
+
+/// Lines of the usual lengths move in two overlapping halves, with no call.
+#[inline(always)]
+fn move_line(bytes: &mut [u8], line: Range<usize>, to: usize) {
+    fn in_halves<const N: usize>(bytes: &mut [u8], line: Range<usize>, to: usize) -> Option<()> {
+        let halves = (*bytes[line.clone()].first_chunk::<N>()?, *bytes[line.clone()].last_chunk::<N>()?);
+        let target = &mut bytes[to..to + line.len()];
+        *target.first_chunk_mut()? = halves.0;
+        *target.last_chunk_mut()? = halves.1;
+        Some(())
+    }
+    if line.len() > 96 || in_halves::<48>(bytes, line.clone(), to).is_none() {
+        bytes.copy_within(line, to);
+    }
+}
+
+/// Says whether they can all be bases.
+fn to_upper_case(bases: &mut [u8]) -> bool {
+    let (least, most) = bases.iter().fold((u8::MAX, 0), |(least, most), &base| (least.min(base), most.max(base)));
+    if least >= b'A' && most <= b'Z' {
+        return true;
+    }
+    let mut stray = false;
+    for base in bases {
+        stray |= !base.is_ascii_graphic() | (*base == b'>');
+        base.make_ascii_uppercase();
+    }
+    !stray
 }

@@ -56,6 +56,13 @@ impl<'a> Window<'a> {
         Ok(Self { contig, start, bases: bases.into(), ..Self::on_demand(genome) })
     }
 
+    /// The bases from `start` on that are at hand, which may be none.
+    #[inline(always)]
+    pub fn held_from(&self, contig: i32, start: i64) -> &[u8] {
+        let from = usize::try_from(start - self.start).ok().filter(|_| contig == self.contig);
+        from.and_then(|from| self.bases.get(from..)).unwrap_or_default()
+    }
+
     #[inline(always)]
     pub fn get(&mut self, contig: i32, start: i64, len: usize) -> Result<&[u8]> {
         let from = start.wrapping_sub(self.start) as u64;

@@ -135,8 +135,7 @@ impl BamSink {
         match self.level {
             _ if blocks.is_empty() => {}
             Some(level) => self.jobs.start(len, move || vec![(compress(&blocks, level), Vec::new())]),
-            // Quicker than handing it to a thread that is busy with a container.
-            None => self.jobs.put(blocks.into_iter().flat_map(frame).collect()),
+            None => self.jobs.start(0, move || blocks.into_iter().flat_map(frame).collect()),
         }
     }
 }

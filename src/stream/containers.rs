@@ -46,6 +46,11 @@ impl Stored {
         if self.is_trusted { usize::MAX } else { self.header.body_len }
     }
 
+    /// About what its records take: three bytes a base, with their share of the name and tags.
+    pub fn decoded_bytes(&self) -> usize {
+        3 * self.header.bases.min(1 << 28) as usize
+    }
+
     /// Gives the container's blocks to `work`, and says in any error which container it was.
     pub fn with_blocks<T>(&self, work: impl FnOnce(Container) -> Result<T>) -> Result<T> {
         let read = || {

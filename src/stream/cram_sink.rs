@@ -126,11 +126,12 @@ fn read_back(containers: &[Encoded], plan: &Plan, context: &Context) -> Result<(
         selection: Selection::default(),
         name_prefix: Vec::new(),
         ignore_restore: false,
+        threads: context.threads.clone(),
     };
     let mut originals = plan.slices.iter().flatten().flat_map(Batch::iter);
     let mut check = |Encoded { header, body, .. }: &Encoded| {
         let container = Container::read(header, body, settings.version)?;
-        let slices = crate::cram::read::container::decode(&container, body.len(), 0, &reading)?;
+        let slices = crate::cram::read::container::decode(&container, body.len(), 0, None, &reading)?;
         for (copy, original) in slices.iter().flat_map(|slice| slice.batch.iter()).zip(&mut originals) {
             let is_exact = settings.restore && settings.keep_names;
             let differs = difference::first(original, copy, &context.header).filter(|_| {

@@ -5,8 +5,12 @@ use std::io::{Read, Seek};
 use std::sync::Arc;
 
 use super::containers::{Containers, End, Stored};
-use super::query::{self, Placements, SliceCache, Visit};
-use crate::cram::format::index::{Address, Crai};
+use super::query::{self, Visit};
+use super::stored_slice::{RecentSlices, StoredSlice};
+use crate::cram::format::index::Crai;
+use crate::cram::format::integers::Cursor;
+use crate::cram::format::preamble::Version;
+use crate::cram::format::slice::SliceHeader;
 use crate::cram::read::container::{self, Context, Decoded};
 use crate::cram::read::selection::Selection;
 use crate::error::{Error, Result, stale};
@@ -14,25 +18,51 @@ use crate::input::buffered::Input;
 use crate::jobs::{Jobs, Threads};
 use crate::record::batch::Batch;
 use crate::record::region::RegionSet;
+use crate::reference::genome::LONG_SPAN;
+use crate::reference::hashing::Span;
+use crate::reference::md5::LANES;
 
-/// A decoded base takes about this many bytes, with its share of the name and tags.
-const BYTES_PER_BASE: u64 = 3;
+/// The most that is read ahead of the jobs, so that the spans of many slices are hashed together.
+const BYTES_AHEAD: usize = 8 << 20;
 
-type Fetch<R> = fn(&mut Containers<R>, Visit, &[&RegionSet], &mut Placements) -> Result<Option<query::StoredSlice>>;
+/// [`RecentSlices::visit`], which only a source that can seek knows.
+type Visitor<R> =
+    fn(&mut RecentSlices, &mut Containers<R>, Visit, &RegionSet) -> Result<Option<(Arc<StoredSlice>, bool)>>;
 
-/// What a job gave, and the address to keep it under if a query asked for it.
-type Finished = (Result<Vec<Decoded>>, Option<Address>);
+type Visits = VecDeque<(Visit, Arc<Query>)>;
+
+/// One of several queries that are answered in turn.
+struct Query {
+    number: usize,
+    regions: RegionSet,
+}
+
+/// What has been read, and waits for its job.
+struct Task {
+    work: Work,
+    stored_bytes: usize,
+    /// The stretches of the reference that it will hash.
+    spans: Vec<Arc<Span>>,
+}
+
+enum Work {
+    Container(Stored),
+    Slice { slice: Arc<StoredSlice>, query: Arc<Query>, is_repeated: bool },
+}
 
 pub(super) struct CramSource<R> {
     pub containers: Containers<R>,
     context: Arc<Context>,
-    jobs: Jobs<Finished>,
+    ahead: VecDeque<Result<Task>>,
+    /// Each gives slices, and the number of their query.
+    jobs: Jobs<Result<(Vec<Decoded>, usize)>>,
     ready: VecDeque<Decoded>,
+    /// The query that the last batch answers.
+    pub query_number: usize,
     ended: bool,
-    /// The slices still to read for a query, and how to read one, which only a source that can seek knows.
-    slices: Option<(VecDeque<Visit>, Fetch<R>)>,
-    cache: SliceCache,
-    placements: Placements,
+    /// The slices still to read for queries.
+    visits: Option<(Visits, Visitor<R>)>,
+    recent: RecentSlices,
     /// What was passed over, when salvaging.
     pub damage: Option<Vec<String>>,
     pub proven_records: u64,
@@ -43,12 +73,13 @@ impl<R: Read> CramSource<R> {
         Self {
             containers,
             context: context.into(),
+            ahead: VecDeque::new(),
             jobs: Jobs::new(threads),
             ready: VecDeque::new(),
+            query_number: 0,
             ended: false,
-            slices: None,
-            cache: SliceCache::default(),
-            placements: Placements::default(),
+            visits: None,
+            recent: RecentSlices::default(),
             damage: salvage.then(Vec::new),
             proven_records: 0,
         }
@@ -64,7 +95,7 @@ impl<R: Read> CramSource<R> {
     pub fn select(&mut self, selection: &Selection) {
         if self.context.selection != *selection {
             Arc::make_mut(&mut self.context).selection = selection.clone();
-            self.cache = SliceCache::default();
+            self.recent = RecentSlices::default();
         }
     }
 
@@ -75,60 +106,113 @@ impl<R: Read> CramSource<R> {
                 self.proven_records += if is_proven { batch.len() as u64 } else { 0 };
                 return Ok(Some(batch));
             }
-            while !self.ended && !self.jobs.is_full() {
-                match self.start_job(filters) {
-                    Ok(started) => self.ended = !started,
+            while !self.jobs.is_full() {
+                self.read_ahead(filters);
+                match self.ahead.pop_front() {
+                    Some(Ok(task)) => self.start_job(task),
                     // It waits its turn, so that the records before it are given out first.
-                    Err(error) => {
-                        self.ended = true;
-                        self.jobs.put((Err(error), None));
-                    }
+                    Some(Err(error)) => self.jobs.put(Err(error)),
+                    None => break,
                 }
             }
             match (self.jobs.next(), &mut self.damage) {
                 (None, _) => return Ok(None),
-                (Some((Err(error @ (Error::Invalid(_) | Error::Limit(_))), _)), Some(damage)) => {
+                (Some(Err(error @ (Error::Invalid(_) | Error::Limit(_)))), Some(damage)) => {
                     damage.push(error.to_string())
                 }
-                (Some((slices, address)), _) => {
-                    self.ready = slices?.into();
-                    if let Some((address, slice)) = address.zip(self.ready.front()) {
-                        self.cache.add(address, slice.clone());
-                    }
+                (Some(finished), _) => {
+                    (self.ready, self.query_number) = finished.map(|(slices, query)| (slices.into(), query))?
                 }
             }
         }
     }
 
-    fn start_job(&mut self, filters: &[&RegionSet]) -> Result<bool> {
-        let context = self.context.clone();
-        if let Some((visits, fetch)) = &mut self.slices {
-            let Some(visit @ Visit { address, .. }) = visits.pop_front() else { return Ok(false) };
-            if let Some(slice) = self.cache.get(address) {
-                self.jobs.put((Ok(vec![slice]), None));
-                return Ok(true);
+    /// Reads the next task, and more for as long as they have long spans to hash.
+    fn read_ahead(&mut self, filters: &[&RegionSet]) {
+        while !self.ended {
+            let tasks = || self.ahead.iter().flatten();
+            let has_room = tasks().map(|task| task.spans.len().max(1)).sum::<usize>() < LANES
+                && tasks().map(|task| task.stored_bytes).sum::<usize>() < BYTES_AHEAD;
+            let wants_more = self.ahead.is_empty() || (has_room && tasks().any(|task| !task.spans.is_empty()));
+            if !wants_more {
+                return;
             }
-            let Some(slice) = fetch(&mut self.containers, visit, filters, &mut self.placements)? else {
-                return Ok(true);
-            };
-            self.jobs.start(8 * address.len as usize, move || (slice.decode(&context), Some(address)));
-            return Ok(true);
+            let work = self.read_work(filters).transpose();
+            self.ended = !matches!(work, Some(Ok(_)));
+            let task = work.map(|work| work.map(|work| self.task(work)));
+            self.ahead.extend(task);
         }
-        let stored = match &mut self.damage {
-            Some(damage) => self.containers.next_intact(damage)?,
-            None => self.containers.next()?,
-        };
-        let Some(stored) = stored else { return Ok(false) };
-        if filters.iter().all(|regions| stored.header.placement.may_touch(regions)) {
-            let bytes = stored.header.bases.min(1 << 28) * BYTES_PER_BASE;
-            self.jobs.start(bytes as usize, move || (decode(&stored, &context), None));
-        }
-        Ok(true)
     }
-}
 
-fn decode(stored: &Stored, context: &Context) -> Result<Vec<Decoded>> {
-    stored.with_blocks(|container| container::decode(&container, stored.size_for_limits(), 0, context))
+    fn read_work(&mut self, filters: &[&RegionSet]) -> Result<Option<Work>> {
+        if let Some((visits, visitor)) = &mut self.visits {
+            while let Some((visit, query)) = visits.pop_front() {
+                if let Some((slice, is_repeated)) =
+                    visitor(&mut self.recent, &mut self.containers, visit, &query.regions)?
+                {
+                    return Ok(Some(Work::Slice { slice, query, is_repeated }));
+                }
+            }
+            return Ok(None);
+        }
+        loop {
+            let stored = match &mut self.damage {
+                Some(damage) => self.containers.next_intact(damage)?,
+                None => self.containers.next()?,
+            };
+            if stored
+                .as_ref()
+                .is_none_or(|stored| filters.iter().all(|regions| stored.header.placement.may_touch(regions)))
+            {
+                return Ok(stored.map(Work::Container));
+            }
+        }
+    }
+
+    fn task(&self, work: Work) -> Task {
+        let (stored_bytes, spans) = match &work {
+            Work::Slice { slice, .. } => {
+                (slice.bytes.len(), Vec::from_iter(self.expect_span(&slice.bytes, slice.container.version)))
+            }
+            Work::Container(Stored { header, body, version, .. }) => {
+                let slices = (0..header.landmarks.len().min(LANES))
+                    .filter_map(|slice| body.get(header.slice_range(slice).ok()?));
+                (body.len(), slices.filter_map(|slice| self.expect_span(slice, *version)).collect())
+            }
+        };
+        Task { work, stored_bytes, spans }
+    }
+
+    /// Salvage does not look ahead, so that it tells of damage in the order of the file.
+    fn expect_span(&self, slice: &[u8], version: Version) -> Option<Arc<Span>> {
+        let (header, _) = SliceHeader::read(&mut Cursor(slice), version).ok()?;
+        let is_hashed = header.reference_md5.is_some() && header.embedded_reference.is_none();
+        let is_worth_it = header.placement.span >= LONG_SPAN && self.damage.is_none();
+        (is_hashed && is_worth_it && self.context.selection.needs_reference()).then_some(())?;
+        self.context.genome.expect_span(header.placement.contig, header.placement.range())
+    }
+
+    fn start_job(&mut self, Task { work, spans, .. }: Task) {
+        let bytes = match &work {
+            Work::Container(stored) => stored.decoded_bytes(),
+            Work::Slice { slice, .. } => slice.decoded_bytes(),
+        };
+        let context = self.context.clone();
+        self.jobs.start(bytes, move || {
+            let _expected = spans;
+            match work {
+                Work::Container(stored) => {
+                    let size = stored.size_for_limits();
+                    Ok((stored.with_blocks(|container| container::decode(&container, size, 0, None, &context))?, 0))
+                }
+                Work::Slice { slice, query, is_repeated } => {
+                    let Decoded { batch, is_proven } = slice.decode(&query.regions, is_repeated, &context)?;
+                    let batch = batch.filter(|record| query.regions.holds(record));
+                    Ok((vec![Decoded { batch, is_proven }], query.number))
+                }
+            }
+        });
+    }
 }
 
 impl<R: Read + Seek> CramSource<R> {
@@ -147,14 +231,19 @@ impl<R: Read + Seek> CramSource<R> {
         }
     }
 
-    pub fn query(&mut self, regions: &RegionSet, index: &Crai) {
+    /// Goes to the records of each set of regions in turn.
+    pub fn query(&mut self, sets: &[RegionSet], index: &Crai) {
         self.forget();
-        self.slices = Some((query::visits(regions, index).into(), query::fetch));
+        let visits = sets.iter().enumerate().flat_map(|(number, regions)| {
+            let query = Arc::new(Query { number, regions: regions.clone() });
+            query::visits(regions, index).into_iter().map(move |visit| (visit, query.clone()))
+        });
+        self.visits = Some((visits.collect(), RecentSlices::visit));
     }
 
     /// The number of records from here on, by the containers' headers. `None` if that would not be right.
     pub fn count_by_headers(&mut self) -> Result<Option<u64>> {
-        if self.slices.is_some() || self.damage.is_some() {
+        if self.visits.is_some() || self.damage.is_some() {
             return Ok(None);
         }
         let mut count = 0;
@@ -167,7 +256,8 @@ impl<R: Read + Seek> CramSource<R> {
 
     fn forget(&mut self) {
         self.jobs.clear();
+        self.ahead.clear();
         self.ready.clear();
-        (self.ended, self.slices) = (false, None);
+        (self.ended, self.visits) = (false, None);
     }
 }

@@ -17,6 +17,7 @@ mod sam_sink;
 mod slice_md5s;
 mod source;
 mod spool;
+mod stored_slice;
 pub(crate) mod writer;
 pub(crate) mod writer_builder;
 

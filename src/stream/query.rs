@@ -1,24 +1,12 @@
-//! Finds and reads the slices that an index names, and keeps the last few for the next query.
+//! Finds the slices that an index names, and makes sure that the index is that of the file.
 
-use std::collections::VecDeque;
-use std::collections::hash_map::Entry;
 use std::io::{Read, Seek};
 
-use rustc_hash::FxHashMap;
-
 use super::containers::{Containers, Stored};
-use crate::cram::format::block::Block;
-use crate::cram::format::container::{Container, cut_short};
 use crate::cram::format::index::{Address, Crai};
-use crate::cram::format::integers::Cursor;
-use crate::cram::format::slice::{MANY_CONTIGS, Placement, Slice};
-use crate::cram::read::container::{self, Context, Decoded};
+use crate::cram::format::slice::{MANY_CONTIGS, Placement};
 use crate::error::{Result, stale};
 use crate::record::region::RegionSet;
-
-/// Past this many bytes, only the newest two slices are kept.
-const CACHE_BYTES: usize = 32 << 20;
-const CACHE_SLICES: usize = 64;
 
 /// Lines that break the order of contigs are compared with the file up to this many.
 const STRAY_LINES_CHECKED: usize = 16;
@@ -111,7 +99,7 @@ fn check_stray_lines<R: Read + Seek>(containers: &mut Containers<R>, index: &Cra
     Ok(())
 }
 
-fn header_at<R: Read + Seek>(containers: &mut Containers<R>, address: Address) -> Result<Stored> {
+pub(super) fn header_at<R: Read + Seek>(containers: &mut Containers<R>, address: Address) -> Result<Stored> {
     containers.seek(address.container, containers.whole())?;
     containers.next_header().map_err(stale)?.ok_or_else(|| stale("it points past the end"))
 }
@@ -128,81 +116,4 @@ fn agrees(index: &Crai, stored: &Stored) -> Result<bool> {
         _ => true,
     };
     Ok(is_placed_alike && has_its_length)
-}
-
-/// One slice, after its container's compression header.
-pub(super) struct StoredSlice {
-    container: Stored,
-    number: usize,
-    bytes: Vec<u8>,
-}
-
-/// The placements in the headers of containers that were read for lying beside a query.
-pub(super) type Placements = FxHashMap<u64, Placement>;
-
-/// `None` if the slice turns out to lie outside `regions`.
-pub(super) fn fetch<R: Read + Seek>(
-    containers: &mut Containers<R>,
-    Visit { address, is_beside }: Visit,
-    regions: &[&RegionSet],
-    placements: &mut Placements,
-) -> Result<Option<StoredSlice>> {
-    if is_beside {
-        let placement = match placements.entry(address.container) {
-            Entry::Occupied(known) => *known.get(),
-            Entry::Vacant(slot) => *slot.insert(header_at(containers, address)?.header.placement),
-        };
-        if placement.contig < 0 || !regions.iter().all(|regions| placement.may_touch(regions)) {
-            return Ok(None);
-        }
-    }
-    let mut container = header_at(containers, address)?;
-    let (header, location) = (&container.header, container.location);
-    let number = header.landmarks.iter().position(|&landmark| landmark as u32 == address.landmark);
-    let number = number.ok_or_else(|| stale(format_args!("no slice is where it says in the {location}")))?;
-    let (first, range) = (header.slice_range(0)?.start, header.slice_range(number)?);
-    let (input, mut bytes) = (&mut containers.input, Vec::new());
-    let body_start = input.offset();
-    input.append(first, &mut container.body)?;
-    input.seek_to(body_start + range.start as u64)?;
-    if input.append(range.len(), &mut bytes)? < range.len() {
-        return Err(cut_short().at(location));
-    }
-    Ok(Some(StoredSlice { container, number, bytes }))
-}
-
-impl StoredSlice {
-    pub fn decode(&self, context: &Context) -> Result<Vec<Decoded>> {
-        let Stored { location, version, ref body, .. } = self.container;
-        let size = self.container.size_for_limits();
-        let decode = || {
-            let compression_header = Block::read(&mut Cursor(body), version)?;
-            let container = Container { compression_header, slices: vec![Slice::read(&self.bytes, version)?] };
-            container.check_limits(size)?;
-            container::decode(&container, size, self.number, context)
-        };
-        decode().map_err(|error| error.at(location))
-    }
-}
-
-/// Decoded slices, the one used last at the back.
-#[derive(Default)]
-pub(super) struct SliceCache(VecDeque<(Address, Decoded)>);
-
-impl SliceCache {
-    pub fn get(&mut self, address: Address) -> Option<Decoded> {
-        let entry = self.0.remove(self.0.iter().position(|entry| entry.0 == address)?)?;
-        self.0.push_back(entry.clone());
-        Some(entry.1)
-    }
-
-    pub fn add(&mut self, address: Address, slice: Decoded) {
-        self.0.push_back((address, slice));
-        let bytes = |slices: &VecDeque<(Address, Decoded)>| {
-            slices.iter().map(|(_, slice)| slice.batch.bytes().len()).sum::<usize>()
-        };
-        while self.0.len() > CACHE_SLICES || (self.0.len() > 2 && bytes(&self.0) > CACHE_BYTES) {
-            self.0.pop_front();
-        }
-    }
 }

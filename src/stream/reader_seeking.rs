@@ -10,7 +10,9 @@ use super::index::{self, Index};
 use super::input_file;
 use super::reader::{Pass, Reader, State};
 use super::reader_builder::{ReaderBuilder, Stamp};
+use super::source::Source;
 use super::spool::Spool;
+use crate::cram::format::index::Crai;
 use crate::error::{Error, Result};
 use crate::input::buffered::Input;
 use crate::record::batch::Batch;
@@ -69,7 +71,12 @@ impl<R: Read + Seek> Reader<R> {
     /// region that it overlaps. Without an index the file is still read only once, and the records wait in a temporary
     /// file if they are many.
     pub fn query_each(&mut self, regions: &[Region], mut take: impl FnMut(usize, &Batch) -> Result<()>) -> Result<()> {
-        if regions.len() < 2 || self.usable_index().map_err(|error| self.named(error))?.is_some() {
+        let index = if regions.len() < 2 { None } else { self.usable_index().map_err(|error| self.named(error))? };
+        // A server is told of one region at a time, so that requests end where the regions do.
+        if let Some(index) = index.as_ref().and_then(Index::crai).filter(|_| self.options.remote.is_none()) {
+            return self.query_each_in_cram(regions, index, take);
+        }
+        if regions.len() < 2 || index.is_some() {
             for (number, region) in regions.iter().enumerate() {
                 self.query(region)?;
                 while let Some(batch) = self.read_batch()? {
@@ -86,6 +93,29 @@ impl<R: Read + Seek> Reader<R> {
         regions.chunks(1).enumerate().try_for_each(|(number, region)| {
             spool.replay(&RegionSet::new(region, &self.header)?, |batch| take(number, batch))
         })
+    }
+
+    /// The source is told of many regions at once, so that threads work on the next while `take` has the present one.
+    fn query_each_in_cram(
+        &mut self,
+        regions: &[Region],
+        index: &Crai,
+        mut take: impl FnMut(usize, &Batch) -> Result<()>,
+    ) -> Result<()> {
+        const AT_ONCE: usize = 1024;
+        for (first, regions) in (0..).step_by(AT_ONCE).zip(regions.chunks(AT_ONCE)) {
+            let sets = regions.chunks(1).map(|region| self.region_set(region)).collect::<Result<Vec<_>>>()?;
+            self.pass = Pass::default();
+            self.pass.state = State::Reading;
+            if let Source::Cram(cram) = &mut self.source {
+                cram.query(&sets, index);
+            }
+            while let Some(batch) = self.read_batch()? {
+                let Source::Cram(cram) = &self.source else { break };
+                take(first + cram.query_number, &batch)?;
+            }
+        }
+        Ok(())
     }
 
     /// Starts over with the records of one of an [`Outline`](crate::Outline)'s ranges.

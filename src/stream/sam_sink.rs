@@ -2,6 +2,7 @@
 
 use std::io::Write;
 
+use crate::bytes::Filler;
 use crate::error::Result;
 use crate::input::chunks::CHUNK_LEN;
 use crate::jobs::{Jobs, Threads};
@@ -39,7 +40,7 @@ impl SamSink {
 }
 
 fn print(batch: &Batch, header: &Header) -> Result<Vec<u8>> {
-    let mut text = Vec::with_capacity(2 * batch.bytes().len());
+    let mut text = Filler::with_capacity(2 * batch.bytes().len());
     batch.iter().try_for_each(|record| format::record(record, header, &mut text).map_err(|why| record.blame(why)))?;
-    Ok(text)
+    Ok(text.into_vec())
 }

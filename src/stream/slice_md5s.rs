@@ -36,7 +36,8 @@ impl SliceMd5s {
     }
 
     pub fn flush(&mut self) {
-        let (bytes, mut containers, genome) = (self.waiting_bytes(), std::mem::take(&mut self.waiting), self.genome.clone());
+        let (bytes, mut containers, genome) =
+            (self.waiting_bytes(), std::mem::take(&mut self.waiting), self.genome.clone());
         match containers.iter().any(|container| container.lacks_md5s) {
             true => self.jobs.start(bytes, move || fill_in(&mut containers, &genome).map(|()| containers)),
             false => self.jobs.put(Ok(containers)),

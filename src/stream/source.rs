@@ -134,6 +134,7 @@ impl<R: Read> Source<R> {
             selection: options.selection.clone(),
             name_prefix: name.map_or(b"-".into(), |name| name.as_encoded_bytes().into()),
             ignore_restore: options.ignore_restore,
+            threads: options.threads.clone(),
         };
         Ok((Self::Cram(CramSource::new(containers, context, &options.threads, options.salvage).into()), header))
     }
@@ -275,7 +276,7 @@ impl<R: Read + Seek> Seeking for CramSource<R> {
     }
 
     fn go_to_regions(&mut self, regions: &RegionSet, index: &Index) {
-        index.crai().into_iter().for_each(|index| self.query(regions, index));
+        index.crai().into_iter().for_each(|index| self.query(std::slice::from_ref(regions), index));
     }
 
     fn go_to_split(&mut self, split: Range<u64>, _: Option<&Index>, _: &Warnings) -> Result<()> {

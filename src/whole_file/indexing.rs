@@ -10,7 +10,7 @@ use crate::cram::model::coverage::{Coverage, IndexBuilder};
 use crate::cram::read::container::{self, Context};
 use crate::cram::read::selection::{Fields, Selection};
 use crate::error::Result;
-use crate::jobs::Jobs;
+use crate::jobs::{Jobs, Threads};
 use crate::record::header::Header;
 use crate::reference::genome::Genome;
 use crate::stream::Format;
@@ -25,12 +25,13 @@ pub(super) fn context(header: &Header) -> Context {
         selection: Selection { fields: Fields::CIGAR, ..Selection::default() },
         name_prefix: Vec::new(),
         ignore_restore: true,
+        threads: Threads::default(),
     }
 }
 
 /// Slice headers would do for most slices, but only the records show whether they are sorted.
 pub(super) fn coverage(container: &Container, stored: usize, context: &Context) -> Result<Vec<Coverage>> {
-    let slices = container::decode(container, stored, 0, context)?.into_iter().map(|slice| {
+    let slices = container::decode(container, stored, 0, None, context)?.into_iter().map(|slice| {
         let mut coverage = Coverage::default();
         slice.batch.iter().for_each(|record| coverage.add(record.fixed().contig, record.covered()));
         coverage

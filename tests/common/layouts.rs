@@ -19,10 +19,37 @@ pub fn spread_sam(count: usize, seed: u64) -> String {
 }
 
 impl Sample {
+    pub fn sorted(self) -> Self {
+        let mut lines = record_lines(&self.sam);
+        lines.sort_by_cached_key(|line| {
+            let fields: Vec<_> = line.split('\t').collect();
+            let contig = self.contigs.iter().position(|(name, _)| name == fields[2]);
+            (contig.unwrap_or(usize::MAX), fields[3].parse::<u64>().unwrap())
+        });
+        self.with_lines(lines)
+    }
+
     pub fn shuffled(self) -> Self {
         let (mut lines, random) = (record_lines(&self.sam), &mut Random(0));
         (1..lines.len()).for_each(|last| lines.swap(last, random.below(last + 1)));
+        self.with_lines(lines)
+    }
+
+    fn with_lines(self, lines: Vec<String>) -> Self {
         let header = self.sam.lines().take_while(|line| line.starts_with('@')).map(String::from);
         Self { sam: header.chain(lines).map(|line| line + "\n").collect(), ..self }
     }
+}
+
+/// Reads so far apart that twenty span tens of thousands of bases, as in a panel.
+pub fn sparse_sample(seed: u64) -> Sample {
+    let random = &mut Random(seed);
+    let contigs: Vec<_> = ["a", "b"].map(|name| (name.to_owned(), random.bases(600_000))).into();
+    let mut sam: String = contigs.iter().map(|(name, bases)| format!("@SQ\tSN:{name}\tLN:{}\n", bases.len())).collect();
+    for (name, bases) in &contigs {
+        for start in (0..400).map(|number| number * 1490 + random.below(1000)) {
+            sam += &format!("r{start}\t0\t{name}\t{}\t9\t50M\t*\t0\t0\t{}\t*\n", start + 1, &bases[start..start + 50]);
+        }
+    }
+    Sample { contigs, sam }
 }

@@ -53,6 +53,33 @@ fn queries_give_the_overlapping_records_with_and_without_an_index() {
     }
 }
 
+/// A fresh reader has no slice at hand, so it steps over the records that are not wanted.
+#[test]
+fn a_narrow_query_of_awkward_records_gives_what_reading_through_gives() {
+    for seed in 0..8 {
+        let (sample, random) = (awkward::sample(3600, seed, false), &mut Random(seed));
+        let sample = if seed % 3 == 0 { Sample::new(2000, seed) } else { sample.sorted() };
+        let reading = Reader::builder().reference(sample.reference());
+        let profile = PROFILES[seed as usize % 4];
+        let cram = convert(&sample.sam, Writer::builder().reference(sample.reference()).profile(profile));
+        let (all, index) =
+            (records(&sample.sam, reading.clone()), Index::build(&mut open(&cram, reading.clone())).unwrap());
+        for _ in 0..15 {
+            let mut reader = open(&cram, reading.clone().index(index.clone()));
+            let record = all[random.below(all.len())].as_record();
+            let (Some(contig), Some(start)) = (record.contig(), record.position()) else { continue };
+            let name = String::from_utf8_lossy(reader.header().contig(contig).unwrap().name()).into_owned();
+            let regions = [Region::new(name, start..start + 1 + random.below(20) as u64)];
+            let found: Vec<_> = reader.query_all(&regions).unwrap().records().map(Result::unwrap).collect();
+            assert_same(
+                &found,
+                &overlapping(&all, reader.header(), &regions),
+                format_args!("seed {seed}, {regions:?}"),
+            );
+        }
+    }
+}
+
 struct Counted<'a>(Cursor<&'a [u8]>, &'a AtomicUsize);
 
 impl Read for Counted<'_> {

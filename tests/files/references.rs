@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use cramkit::{Error, Info, Reader, Reference, Writer};
+use cramkit::{Error, Info, Reader, Reference, Threads, Writer};
 
 use crate::common::*;
 
@@ -197,4 +197,31 @@ fn dense_reads_with_no_fasta_embed_their_reference_and_sparse_ones_do_not() {
     assert!(embeds(&sample.sam));
     let spread = (0..3000).map(|number| format!("r\t0\tc\t{}\t0\t4M\t*\t0\t0\tACGT\t*\n", 1 + number * 500));
     assert!(!embeds(&("@SQ\tSN:c\tLN:9000000\n".to_owned() + &spread.collect::<String>())));
+}
+
+#[test]
+fn long_spans_that_are_hashed_together_are_each_checked() {
+    let sample = layouts::sparse_sample(3);
+    let write = |threads, slices| {
+        let builder =
+            Writer::builder().reference(sample.reference()).records_per_slice(20).slices_per_container(slices);
+        convert(&sample.sam, builder.threads(Threads::new(threads).unwrap()))
+    };
+    for (threads, slices) in [(1, 1), (4, 1), (4, 3)] {
+        let cram = write(threads, slices);
+        assert!(cram == write(2, slices));
+        let reading = Reader::builder().threads(Threads::new(threads).unwrap());
+        let read = records(&cram, reading.clone().reference(sample.reference()));
+        assert_same(&read, &records(&sample.sam, Reader::builder()), threads);
+        // No read covers these bases, so only a slice's MD5 can tell.
+        for (contig, read) in [(0, 0), (0, 205), (1, 398)] {
+            let (mut wrong, at) = (layouts::sparse_sample(3), read * 1490 + 1200);
+            let other = if &wrong.contigs[contig].1[at..=at] == "A" { "C" } else { "A" };
+            wrong.contigs[contig].1.replace_range(at..=at, other);
+            assert!(matches!(
+                try_records(&cram, reading.clone().reference(wrong.reference())),
+                Err(Error::Reference(_))
+            ));
+        }
+    }
 }

@@ -139,3 +139,14 @@ fn each_worker_keeps_a_reader_of_its_own() {
         setting.install(|| four_times.into_par_iter().with_max_len(1).map(count).sum::<usize>()) / 4
     });
 }
+
+#[test]
+fn threads_that_share_a_large_slice_give_the_same_records() {
+    let sample = Sample::new(30_000, 4);
+    let builder = Writer::builder().reference(sample.reference()).profile(cramkit::Profile::Fast);
+    let cram = convert(&sample.sam, builder.records_per_slice(1 << 20).bases_per_slice(1 << 30));
+    let read = |threads| {
+        records(&cram, Reader::builder().reference(sample.reference()).threads(Threads::new(threads).unwrap()))
+    };
+    assert_same(&read(3), &records(&sample.sam, Reader::builder()), "three threads");
+}

@@ -86,10 +86,15 @@ pub fn encode_best(data: &[u8], level: Level) -> Result<Vec<u8>, Error> {
 
 /// Decompresses a stream that holds at most `max_len` bytes, or exactly that many if it has [`Flags::NO_SIZE`].
 pub fn decode(src: &[u8], max_len: usize) -> Result<Vec<u8>, Error> {
-    decode_nested(src, max_len, 0, Avx2::detect())
+    decode_start(src, max_len, usize::MAX)
 }
 
-fn decode_nested(src: &[u8], max_len: usize, depth: u8, simd: Option<Avx2>) -> Result<Vec<u8>, Error> {
+/// As [`decode`], but may stop once it has `wanted` bytes.
+pub(crate) fn decode_start(src: &[u8], max_len: usize, wanted: usize) -> Result<Vec<u8>, Error> {
+    decode_nested(src, max_len, wanted, 0, Avx2::detect())
+}
+
+fn decode_nested(src: &[u8], max_len: usize, wanted: usize, depth: u8, simd: Option<Avx2>) -> Result<Vec<u8>, Error> {
     let mut src = Cursor::new(src);
     let flags = Flags::from_bits(src.u8()?).ok_or(Error::Corrupt("a reserved rANS flag is set"))?;
     let len = if flags.contains(Flags::NO_SIZE) { max_len } else { src.decoded_len(max_len)? };
@@ -97,7 +102,7 @@ fn decode_nested(src: &[u8], max_len: usize, depth: u8, simd: Option<Avx2>) -> R
         return Err(Error::Corrupt("the length is 2 GiB or more"));
     }
     if flags.contains(Flags::STRIPE) {
-        return stripe::decode(&mut src, len, depth, |lane, len, depth| decode_nested(lane, len, depth, simd));
+        return stripe::decode(&mut src, len, depth, |lane, len, depth| decode_nested(lane, len, len, depth, simd));
     }
 
     let wide = flags.contains(Flags::X32);
@@ -106,19 +111,27 @@ fn decode_nested(src: &[u8], max_len: usize, depth: u8, simd: Option<Avx2>) -> R
     let runs = flags.contains(Flags::RLE).then(|| rle::Runs::read(&mut src, packed_len, wide, simd)).transpose()?;
     let coded_len = runs.as_ref().map_or(packed_len, |runs| runs.literal_count);
 
+    let wanted = wanted.min(len);
+    let packed_wanted = match packing {
+        _ if wanted == len => packed_len,
+        Some((packing, _)) => packing.packed_len(wanted),
+        None => wanted,
+    };
+
     let mut data = if flags.contains(Flags::CAT) || coded_len == 0 {
         Cow::Borrowed(src.take(coded_len)?)
     } else if flags.contains(Flags::ORDER_1) {
+        // Each state has its own stretch of the data, so the start comes no sooner than the rest.
         Cow::Owned(entropy::decode_order_1(src.rest(), coded_len, wide, simd)?)
     } else {
-        Cow::Owned(entropy::decode_order_0(src.rest(), coded_len, wide, simd)?)
+        Cow::Owned(entropy::decode_order_0(src.rest(), coded_len.min(packed_wanted), wide, simd)?)
     };
     if let Some(runs) = runs {
-        data = Cow::Owned(runs.expand(&data, packed_len)?);
+        data = Cow::Owned(runs.expand(&data, packed_wanted, packed_wanted == packed_len)?);
     }
     Ok(match packing {
         Some((packing, _)) => {
-            let mut out = vec![0; len];
+            let mut out = vec![0; wanted];
             packing.unpack(&data, &mut out);
             out
         }
@@ -154,11 +167,19 @@ mod tests {
             let mut stream = plan.encode(false, None);
             prop_assert!(plan.encode(false, simd) == stream);
             for backend in [None, simd] {
-                prop_assert!(decode_nested(&stream, data.len(), 0, backend)? == data);
+                prop_assert!(decode_nested(&stream, data.len(), usize::MAX, 0, backend)? == data);
             }
             let at = damage.0 % stream.len();
             stream[at] ^= damage.1;
-            prop_assert!(decode_nested(&stream, data.len(), 0, simd) == decode_nested(&stream, data.len(), 0, None));
+            let [fast, plain] = [simd, None].map(|backend| decode_nested(&stream, data.len(), usize::MAX, 0, backend));
+            prop_assert!(fast == plain);
+        }
+
+        #[test]
+        fn a_start_is_the_start_of_the_whole(data in skewed_bytes(), flags: u8, wanted in 0..70_000usize) {
+            let stream = encode(&data, Flags::from_bits_truncate(flags) - Flags::STRIPE)?;
+            let start = decode_start(&stream, data.len(), wanted)?;
+            prop_assert!(start.len() >= wanted.min(data.len()) && data.starts_with(&start));
         }
     }
 }

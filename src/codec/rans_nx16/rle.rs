@@ -93,8 +93,8 @@ impl<'a> Runs<'a> {
         Ok(Self { metadata, literal_count })
     }
 
-    /// The `len` bytes that `literals` stand for.
-    pub(super) fn expand(&self, literals: &[u8], len: usize) -> Result<Vec<u8>, Error> {
+    /// The first `len` bytes that `literals` stand for, which must be all of them if `is_whole`.
+    pub(super) fn expand(&self, literals: &[u8], len: usize, is_whole: bool) -> Result<Vec<u8>, Error> {
         const MISMATCH: Error = Error::Corrupt("the runs do not add up to the data's length");
         let mut metadata = Cursor::new(&self.metadata);
         let symbol_count = usize::from(metadata.u8()?.wrapping_sub(1)) + 1;
@@ -116,6 +116,10 @@ impl<'a> Runs<'a> {
                 let mut unread = Cursor::new(&lengths[next_length..]);
                 let extra = if mask == 0 { 0 } else { unread.uint7()? as usize };
                 next_length = lengths.len() - unread.rest().len();
+                if !is_whole && extra >= rest.len() {
+                    rest.fill(symbol);
+                    return Ok(out);
+                }
                 rest.split_off_mut(..extra.saturating_add(1)).ok_or(MISMATCH)?.fill(symbol);
             }
         }

@@ -28,7 +28,8 @@ struct Name {
     end_token: usize,
 }
 
-pub(super) fn decode(src: &[u8], max_len: usize) -> Result<Vec<u8>, Error> {
+/// The first `wanted` names, or all if there are fewer.
+pub(super) fn decode(src: &[u8], max_len: usize, wanted: usize) -> Result<Vec<u8>, Error> {
     let mut src = Cursor::new(src);
     let (len, count) = (src.u32_le()? as usize, src.u32_le()? as usize);
     let entropy = match src.u8()? {
@@ -49,6 +50,7 @@ pub(super) fn decode(src: &[u8], max_len: usize) -> Result<Vec<u8>, Error> {
     let mut links = positions.next();
     let mut steps = steps(positions);
 
+    let (is_whole, count) = (wanted >= count, wanted.min(count));
     let mut out = Output { bytes: vec![0; len + BLOCK], len: 0 };
     let mut names: Vec<Name> = Vec::with_capacity(count);
     let mut tokens: Vec<Token> = Vec::with_capacity(count.saturating_mul(steps.len().saturating_sub(1)).min(len));
@@ -73,10 +75,10 @@ pub(super) fn decode(src: &[u8], max_len: usize) -> Result<Vec<u8>, Error> {
             return Err(Error::Corrupt("the names have too many empty tokens"));
         }
     }
-    if out.len != len {
+    if out.len > len || (is_whole && out.len < len) {
         return Err(Error::Corrupt("the names are not as long as declared"));
     }
-    out.bytes.truncate(len);
+    out.bytes.truncate(out.len);
     Ok(out.bytes)
 }
 

@@ -43,7 +43,12 @@ pub fn encode(names: &[u8], entropy: Entropy, level: Level) -> Result<Vec<u8>, E
 
 /// Decompresses a stream to its strings, each followed by a NUL, which take at most `max_len` bytes in all.
 pub fn decode(src: &[u8], max_len: usize) -> Result<Vec<u8>, Error> {
-    decode::decode(src, max_len)
+    decode::decode(src, max_len, usize::MAX)
+}
+
+/// As [`decode`], but stops after `count` strings.
+pub(crate) fn decode_first(src: &[u8], max_len: usize, count: usize) -> Result<Vec<u8>, Error> {
+    decode::decode(src, max_len, count)
 }
 
 /// Position 0 says which earlier name is meant; the others hold a name's tokens and its end.

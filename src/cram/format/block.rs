@@ -64,6 +64,14 @@ pub(crate) enum Content {
     Core = 5,
 }
 
+/// How much of the start of a block is needed.
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Start {
+    Bytes(u64),
+    /// Each ends with a NUL.
+    Strings(usize),
+}
+
 #[derive(Debug, Clone)]
 pub(crate) struct Block<'a> {
     pub method: Method,
@@ -137,6 +145,25 @@ impl<'a> Block<'a> {
         };
         let data = decode(&self.data, self.raw_len).map_err(|error| self.in_block(error.into()))?;
         self.of_declared_length(data.into())
+    }
+
+    /// At least `start` of the block's bytes. Two codecs can stop early, and the others give them all.
+    pub fn decompress_start(&self, start: Start) -> Result<Cow<'_, [u8]>> {
+        let data = match (self.method, start) {
+            _ if self.raw_len == 0 => return self.decompress(),
+            (Method::RansNx16, Start::Bytes(len)) => {
+                codec::rans_nx16::decode_start(&self.data, self.raw_len, len.min(self.raw_len as u64) as usize)
+            }
+            (Method::Tokeniser, Start::Strings(count)) => {
+                codec::tokeniser::decode_first(&self.data, self.raw_len, count)
+            }
+            _ => return self.decompress(),
+        };
+        data.map(Cow::Owned).map_err(|error| self.in_block(error.into()))
+    }
+
+    pub fn into_owned(self) -> Block<'static> {
+        Block { data: self.data.into_owned().into(), ..self }
     }
 
     fn of_declared_length<'d>(&self, data: Cow<'d, [u8]>) -> Result<Cow<'d, [u8]>> {

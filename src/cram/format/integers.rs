@@ -46,6 +46,15 @@ impl<'a> Cursor<'a> {
         if first < 0x80 { Ok(i32::from(first)) } else { self.long_itf8(u32::from(first)) }
     }
 
+    /// As [`Self::itf8`], for a series whose values take one byte or two at random.
+    #[inline(always)]
+    pub fn mixed_itf8(&mut self) -> Result<i32, Damage> {
+        let [first @ ..0xC0, second, ..] = *self.0 else { return self.itf8() };
+        let both = u16::from_be_bytes([first & 0x3F, second]);
+        self.0 = &self.0[1 + usize::from(first >> 7)..];
+        Ok(std::hint::select_unpredictable(first < 0x80, first.into(), both).into())
+    }
+
     #[inline]
     fn long_itf8(&mut self, first: u32) -> Result<i32, Damage> {
         let value = if first < 0xC0 {
@@ -173,7 +182,8 @@ mod tests {
             bytes.itf8(value as i32);
             assert_eq!((bytes.len(), bytes.len()), (itf8_len(value as i32), itf8_len_from(bytes[0])));
             bytes.ltf8(value);
-            let mut cursor = Cursor(&bytes);
+            let (mut cursor, mut mixed) = (Cursor(&bytes), Cursor(&bytes));
+            assert_eq!((mixed.mixed_itf8(), mixed.ltf8()), (Ok(value as i32), Ok(value)));
             assert_eq!((cursor.itf8(), cursor.ltf8()), (Ok(value as i32), Ok(value)));
             assert!(cursor.0.is_empty());
         }

@@ -2,10 +2,14 @@
 
 use std::ops::Range;
 
+use crate::bytes::{Append, Filler};
+use crate::record::batch::records_in;
 use crate::record::view::{Record, offsets};
 
 /// Records are gathered to this size before hashing, since the fast CRC needs long inputs.
 const GATHER: usize = 16 << 10;
+/// This many bytes of a record are hashed where they are.
+const LONG: usize = 2 << 10;
 
 /// An RG tag that the header supplies: where its name is in the record, and its number.
 #[derive(Debug, Clone)]
@@ -16,7 +20,7 @@ pub(crate) struct NumberedGroup {
 
 pub(crate) struct Checksum {
     hasher: crc32fast::Hasher,
-    gathered: Vec<u8>,
+    gathered: Filler,
     with_names: bool,
     /// Numbers count from the first, since `samtools cat` may renumber a slice that has one read group.
     first_group: Option<i32>,
@@ -26,39 +30,68 @@ impl Checksum {
     pub fn new(with_names: bool) -> Self {
         Self {
             hasher: crc32fast::Hasher::new(),
-            gathered: Vec::with_capacity(2 * GATHER),
+            gathered: Filler::with_capacity(2 * GATHER),
             with_names,
             first_group: None,
         }
     }
 
-    #[inline]
+    /// Adds a record of `records` for each of `groups`, and says how many bytes those take.
+    #[inline(never)]
+    pub fn add_all(&mut self, records: &[u8], groups: &[Option<NumberedGroup>]) -> usize {
+        groups.iter().zip(records_in(records)).fold(0, |bytes, (group, record)| {
+            self.add(record, group.as_ref());
+            bytes + 4 + record.as_bam().len()
+        })
+    }
+
+    #[inline(always)]
     pub fn add(&mut self, record: Record, group: Option<&NumberedGroup>) {
         let (bytes, start) = (record.as_bam(), self.gathered.len());
-        match group {
-            None => self.gathered.extend_from_slice(bytes),
-            Some(NumberedGroup { name, number }) => {
-                let relative = number.wrapping_sub(*self.first_group.get_or_insert(*number));
-                self.gathered.extend_from_slice(&bytes[..name.start as usize]);
-                self.gathered.extend_from_slice(&relative.to_le_bytes());
-                self.gathered.extend_from_slice(&bytes[name.end as usize..]);
-            }
+        let mut len = bytes.len();
+        let (mut before, after) = match group {
+            None => (bytes, &[][..]),
+            Some(group) => (&bytes[..group.name.start as usize], &bytes[group.name.end as usize..]),
+        };
+        let is_whole = self.with_names && before.len() < LONG;
+        self.gathered.put(if is_whole { before } else { &before[..offsets::NAME] });
+        let head = &mut self.gathered.bytes_mut()[start..][..offsets::NAME];
+        head[offsets::BIN..][..2].fill(0);
+        if !is_whole {
+            let dropped = if self.with_names { 0 } else { usize::from(std::mem::take(&mut head[offsets::NAME_LEN])) };
+            (before, len) = (&before[offsets::NAME + dropped..], len - dropped);
+            self.add_bytes(before);
         }
-        self.gathered[start + offsets::BIN..][..2].fill(0);
-        if !self.with_names {
-            let name_len = std::mem::take(&mut self.gathered[start + offsets::NAME_LEN]);
-            self.gathered.drain(start + offsets::NAME..start + offsets::NAME + usize::from(name_len));
+        if let Some(NumberedGroup { name, number }) = group {
+            self.gathered.put(&number.wrapping_sub(*self.first_group.get_or_insert(*number)).to_le_bytes());
+            len = len + 4 - name.len();
+            self.add_bytes(after);
         }
-        let len = (self.gathered.len() - start) as u32;
-        self.gathered.extend_from_slice(&len.to_le_bytes());
+        self.gathered.put(&(len as u32).to_le_bytes());
         if self.gathered.len() >= GATHER {
-            self.hasher.update(&self.gathered);
-            self.gathered.clear();
+            self.flush();
         }
     }
 
+    #[inline(always)]
+    fn add_bytes(&mut self, bytes: &[u8]) {
+        match *bytes {
+            [byte] => self.gathered.put_byte(byte),
+            _ if bytes.len() < LONG => self.gathered.put(bytes),
+            _ => {
+                self.flush();
+                self.hasher.update(bytes);
+            }
+        }
+    }
+
+    fn flush(&mut self) {
+        self.hasher.update(self.gathered.bytes());
+        self.gathered.clear();
+    }
+
     pub fn finish(mut self) -> u32 {
-        self.hasher.update(&self.gathered);
+        self.flush();
         self.hasher.finalize()
     }
 }

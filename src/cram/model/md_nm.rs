@@ -1,7 +1,7 @@
 //! The MD and NM tags, as htslib generates them from a record's read features.
 
-use crate::record::tags::put_integer;
-use crate::sam::format::integer;
+use crate::bytes::{Append, Filler};
+use crate::sam::format::count_and_letter;
 
 /// htslib's own tag, whose bits tell it not to generate MD or NM. It removes the tag on reading.
 pub(crate) const SUPPRESS_KEY: [u8; 3] = *b"cFC";
@@ -11,7 +11,7 @@ pub(crate) const SUPPRESS_NM: u8 = 2;
 /// A read's differences from the reference, taken from left to right.
 #[derive(Debug, Default)]
 pub(crate) struct Differences {
-    md: Vec<u8>,
+    md: Filler,
     matched: usize,
     edits: usize,
     /// The length of MD, once it has ended.
@@ -30,10 +30,9 @@ impl Differences {
         self.matched += count;
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn mismatch(&mut self, reference_base: u8) {
-        self.end_matches();
-        self.md.push(reference_base);
+        self.end_matches(reference_base);
         self.edits += 1;
     }
 
@@ -44,18 +43,19 @@ impl Differences {
 
     #[inline]
     pub fn deletion(&mut self, reference_bases: &[u8]) {
-        self.end_matches();
-        self.md.push(b'^');
-        self.md.extend_from_slice(reference_bases);
+        self.end_matches(b'^');
+        match *reference_bases {
+            [base] => self.md.put_byte(base),
+            _ => self.md.put(reference_bases),
+        }
         self.edits += reference_bases.len();
     }
 
     /// Ends MD, at the end of the read or sooner at the end of the contig.
-    #[inline]
+    #[inline(always)]
     pub fn finish(&mut self) {
         if self.md_len.is_none() {
-            self.end_matches();
-            self.md.push(0);
+            self.end_matches(0);
             self.md_len = Some(self.md.len());
         }
     }
@@ -63,13 +63,23 @@ impl Differences {
     /// MD's value, with its NUL.
     #[inline]
     pub fn md(&self) -> &[u8] {
-        &self.md[..self.md_len.unwrap_or(self.md.len())]
+        &self.md.bytes()[..self.md_len.unwrap_or(self.md.len())]
     }
 
-    #[inline]
-    pub fn put_nm(&self, out: &mut Vec<u8>) {
-        out.extend_from_slice(b"NM");
-        put_integer(self.edits.min(u32::MAX as usize) as i64, out);
+    #[inline(always)]
+    pub fn put_md(&self, out: &mut impl Append) {
+        out.put_first(b"MDZ\0", 3);
+        self.md.copy_start_to(self.md_len.unwrap_or(self.md.len()), out);
+    }
+
+    #[inline(always)]
+    pub fn put_nm(&self, out: &mut impl Append) {
+        let [a, b, c, d] = (self.edits.min(u32::MAX as usize) as u32).to_le_bytes();
+        match self.edits {
+            0..0x100 => out.put(&[b'N', b'M', b'C', a]),
+            0x100..0x1_0000 => out.put(&[b'N', b'M', b'S', a, b]),
+            _ => out.put(&[b'N', b'M', b'I', a, b, c, d]),
+        }
     }
 
     /// Whether a tag's type and value are what [`Self::put_nm`] gives.
@@ -83,8 +93,8 @@ impl Differences {
         }
     }
 
-    #[inline]
-    fn end_matches(&mut self) {
-        integer(std::mem::take(&mut self.matched) as i64, &mut self.md);
+    #[inline(always)]
+    fn end_matches(&mut self, next: u8) {
+        count_and_letter(std::mem::take(&mut self.matched), next, &mut self.md);
     }
 }

@@ -55,6 +55,13 @@ pub(crate) struct Patch<'a> {
     pub verbatim: Option<&'a [u8]>,
 }
 
+impl Patch<'_> {
+    /// Whether the record may cover other bases than its read features do.
+    pub fn may_change_extent(&self) -> bool {
+        self.cigar.is_some() || self.flipped_flags.is_some() || self.verbatim.is_some()
+    }
+}
+
 #[derive(Debug, Default)]
 pub(crate) struct RestoreWriter {
     /// Kinds of patch, each with the number of records in a row that have just those.
@@ -161,7 +168,7 @@ impl<'a> RestoreReader<'a> {
     }
 
     /// The next record's patch, if it has one.
-    #[inline]
+    #[inline(always)]
     pub fn next(&mut self) -> Result<Option<Box<Patch<'a>>>, Damage> {
         if self.left_in_run == 0 {
             (self.kinds, self.left_in_run) = (self.runs.byte()?, self.runs.size()?);

@@ -7,7 +7,7 @@ const BAD_CODE: Damage = Damage("an encoding has impossible parameters");
 const TOO_WIDE: Damage = Damage("the core block holds a number of more than 32 bits");
 
 /// Bits, the highest of each byte first.
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Bits<'a> {
     bytes: &'a [u8],
     at: usize,

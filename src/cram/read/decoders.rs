@@ -1,25 +1,34 @@
 //! A container's encodings made ready to read with, and the streams of one slice that they read from.
 
-use std::borrow::Cow;
-
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::bits::{Bits, Code};
 use super::selection::Needs;
 use crate::cram::format::compression_header::{CompressionHeader, TagKey};
-use crate::cram::format::encoding::Encoding;
+use crate::cram::format::encoding::{Encoding, Source};
 use crate::cram::format::integers::Cursor;
 use crate::cram::format::limits::{self, MAX_BLOCKS_IN_SLICE};
 use crate::cram::format::series::{Kind, Series};
+use crate::cram::model::md_nm::SUPPRESS_KEY;
 use crate::error::{Damage, Result};
 use crate::limits::MAX_RECORD_BYTES;
 
 const NO_ENCODING: Damage = Damage("a record needs a data series or tag that has no encoding");
+const NEGATIVE: Damage = Damage("a length or count is negative");
 
+#[derive(Default)]
 pub(super) struct Streams<'a> {
     /// In the order of [`Decoders::block_numbers`].
     pub cursors: Vec<Cursor<'a>>,
     pub core: Bits<'a>,
+}
+
+impl Streams<'_> {
+    /// Takes the places that `other` has come to.
+    pub fn copy_from(&mut self, other: &Self) {
+        self.cursors.clone_from(&other.cursors);
+        self.core = other.core;
+    }
 }
 
 /// Reads integers, or single bytes.
@@ -45,7 +54,22 @@ impl Values {
 
     #[inline(always)]
     pub fn size(&self, streams: &mut Streams) -> Result<usize, Damage> {
-        usize::try_from(self.integer(streams)?).map_err(|_| Damage("a length or count is negative"))
+        usize::try_from(self.integer(streams)?).map_err(|_| NEGATIVE)
+    }
+
+    /// As [`Self::integer`], for values that are below and above 128 at random.
+    #[inline(always)]
+    pub fn mixed_integer(&self, streams: &mut Streams) -> Result<i32, Damage> {
+        match *self {
+            Self::External(cursor) => streams.cursors[cursor].mixed_itf8(),
+            Self::Constant(value) => Ok(value),
+            _ => self.rare(streams),
+        }
+    }
+
+    #[inline(always)]
+    pub fn mixed_size(&self, streams: &mut Streams) -> Result<usize, Damage> {
+        usize::try_from(self.mixed_integer(streams)?).map_err(|_| NEGATIVE)
     }
 
     #[inline(always)]
@@ -57,11 +81,17 @@ impl Values {
         }
     }
 
+    /// `spare` is room for bytes that do not lie in a row in any block.
     #[inline(always)]
-    pub fn bytes<'a>(&self, count: usize, streams: &mut Streams<'a>) -> Result<Cow<'a, [u8]>, Damage> {
+    pub fn bytes<'s, 'a: 's>(
+        &self,
+        count: usize,
+        streams: &mut Streams<'a>,
+        spare: &'s mut Vec<u8>,
+    ) -> Result<&'s [u8], Damage> {
         match *self {
-            Self::External(cursor) => streams.cursors[cursor].take(count).map(Cow::Borrowed),
-            _ => self.one_by_one(count, streams).map(Cow::Owned),
+            Self::External(cursor) => streams.cursors[cursor].take(count),
+            _ => self.one_by_one(count, streams, spare).map(|()| &spare[..]),
         }
     }
 
@@ -71,12 +101,14 @@ impl Values {
     }
 
     #[inline(never)]
-    fn one_by_one(&self, count: usize, streams: &mut Streams) -> Result<Vec<u8>, Damage> {
+    fn one_by_one(&self, count: usize, streams: &mut Streams, out: &mut Vec<u8>) -> Result<(), Damage> {
+        out.clear();
         match *self {
-            _ if count > MAX_RECORD_BYTES / 2 => Err(crate::record::assemble::RECORD_TOO_LARGE),
-            Self::Constant(value) => Ok(vec![value as u8; count]),
-            _ => (0..count).map(|_| self.byte(streams)).collect(),
+            _ if count > MAX_RECORD_BYTES / 2 => return Err(crate::record::assemble::RECORD_TOO_LARGE),
+            Self::Constant(value) => out.resize(count, value as u8),
+            _ => (0..count).try_for_each(|_| self.byte(streams).map(|byte| out.push(byte)))?,
         }
+        Ok(())
     }
 }
 
@@ -102,14 +134,24 @@ pub(super) enum Arrays {
 
 impl Arrays {
     #[inline(always)]
-    pub fn read<'a>(&self, streams: &mut Streams<'a>) -> Result<Cow<'a, [u8]>, Damage> {
+    pub fn read<'s, 'a: 's>(&self, streams: &mut Streams<'a>, spare: &'s mut Vec<u8>) -> Result<&'s [u8], Damage> {
+        if let Self::WithStop { stop, cursor } = *self {
+            return streams.cursors[cursor].until(stop);
+        }
         match self {
-            Self::Fixed { len, cursor } => streams.cursors[*cursor].take(*len).map(Cow::Borrowed),
-            Self::WithStop { stop, cursor } => streams.cursors[*cursor].until(*stop).map(Cow::Borrowed),
-            Self::WithLength { lengths, values } => values.bytes(lengths.size(streams)?, streams),
-            Self::Unwanted => Ok(Cow::Borrowed(&[])),
+            Self::Fixed { len, cursor } => streams.cursors[*cursor].take(*len),
+            Self::WithLength { lengths, values } => values.bytes(lengths.size(streams)?, streams, spare),
+            _ => Ok(&[]),
         }
     }
+}
+
+/// How a tag is read.
+#[derive(Debug)]
+pub(super) struct TagDecoder {
+    pub values: Arrays,
+    /// It must be read in its turn, before the read features. Other tags can wait until they go into the record.
+    pub is_early: bool,
 }
 
 #[derive(Default)]
@@ -118,7 +160,7 @@ pub(super) struct Decoders {
     arrays: [Arrays; Series::COUNT],
     is_read: [bool; Series::COUNT],
     /// `None` for a tag that need not be read.
-    tags: FxHashMap<TagKey, Option<Arrays>>,
+    tags: FxHashMap<TagKey, Option<TagDecoder>>,
     /// The cursor for each external block that is read.
     pub block_numbers: FxHashMap<i32, usize>,
     pub reads_core: bool,
@@ -136,9 +178,9 @@ impl Decoders {
                 (_, false) => decoders.values[index] = Values::Constant(0),
             }
         }
-        for (number, (key, encoding)) in header.tags.iter().enumerate() {
+        for (number, ((key, encoding), is_early)) in header.tags.iter().zip(early_tags(header)).enumerate() {
             let arrays = needs.tag(number).then(|| decoders.arrays_for(encoding)).transpose()?;
-            decoders.tags.insert(*key, arrays);
+            decoders.tags.insert(*key, arrays.map(|values| TagDecoder { values, is_early }));
         }
         limits::check(decoders.block_numbers.len(), 2 * MAX_BLOCKS_IN_SLICE, "blocks in one compression header")?;
         Ok(decoders)
@@ -159,7 +201,7 @@ impl Decoders {
         &self.arrays[series as usize]
     }
 
-    pub fn tag(&self, key: TagKey) -> Result<Option<&Arrays>, Damage> {
+    pub fn tag(&self, key: TagKey) -> Result<Option<&TagDecoder>, Damage> {
         self.tags.get(&key).map(Option::as_ref).ok_or(NO_ENCODING)
     }
 
@@ -193,4 +235,18 @@ impl Decoders {
             (lengths, values) => Arrays::WithLength { lengths, values },
         })
     }
+}
+
+/// For each tag, whether it bears on the read features, or lies among values that are read in their turn.
+fn early_tags(header: &CompressionHeader) -> Vec<bool> {
+    let suppressing = header.tags.iter().filter(|(key, _)| *key == SUPPRESS_KEY).map(|(_, encoding)| encoding);
+    let mut sources: FxHashSet<Source> = header.series.iter().chain(suppressing).flat_map(Encoding::sources).collect();
+    let using = |sources: &FxHashSet<Source>| -> Vec<bool> {
+        let uses = |encoding: &Encoding| encoding.sources().iter().any(|source| sources.contains(source));
+        header.tags.iter().map(|(key, encoding)| *key == SUPPRESS_KEY || uses(encoding)).collect()
+    };
+    let early = using(&sources);
+    sources.extend(header.tags.iter().zip(&early).filter(|(_, early)| **early).flat_map(|(tag, _)| tag.1.sources()));
+    // A longer chain of sharing is not worth following.
+    if using(&sources) == early { early } else { vec![true; early.len()] }
 }

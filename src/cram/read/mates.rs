@@ -1,6 +1,9 @@
 //! Works out the mate fields of linked records, as the last of each chain is read (section 10.4).
 
+use std::num::NonZeroU32;
+
 use super::selection::Selection;
+use crate::bytes::{Append, Filler};
 use crate::error::Damage;
 use crate::record::view::{Fixed, Flags, offsets};
 
@@ -10,8 +13,8 @@ const NONE: u32 = u32::MAX;
 #[derive(Debug, Clone, Copy)]
 struct Member {
     index: u32,
-    /// Where the record is in the slice's bytes.
-    offset: u32,
+    /// Where the record is in the slice's bytes, unless it was passed over.
+    offset: Option<NonZeroU32>,
     fixed: Fixed,
     end: i64,
     previous: u32,
@@ -26,11 +29,18 @@ pub(super) struct Chains {
     members: Vec<Member>,
     /// The members before this one are all settled.
     first_waiting: usize,
+    /// How many members that have bytes are not settled.
+    pub incomplete: usize,
 }
 
 impl Chains {
     pub fn new(records: usize) -> Self {
-        Self { named_by: vec![NONE; records], members: Vec::with_capacity(records / 2), first_waiting: 0 }
+        Self {
+            named_by: vec![NONE; records],
+            members: Vec::with_capacity(records / 2),
+            first_waiting: 0,
+            incomplete: 0,
+        }
     }
 
     /// The first record of this one's chain, after which they are all named.
@@ -46,29 +56,30 @@ impl Chains {
     }
 
     /// Notes a record that will start at `offset`, and whose mate follows after `distance` others.
-    #[inline]
-    pub fn wait(&mut self, index: usize, offset: usize, fixed: Fixed, end: i64, distance: usize) -> Result<(), Damage> {
+    #[inline(always)]
+    pub fn wait(
+        &mut self,
+        index: usize,
+        offset: Option<usize>,
+        fixed: Fixed,
+        end: i64,
+        distance: usize,
+    ) -> Result<(), Damage> {
         let (previous, head) = (self.named_by[index], self.head(index) as u32);
         let mate =
             self.named_by.get_mut(index + 1 + distance).ok_or(Damage("its mate is past the end of the slice"))?;
         if std::mem::replace(mate, self.members.len() as u32) != NONE {
             return Err(Damage("its mate is also another record's"));
         }
-        self.members.push(Member {
-            index: index as u32,
-            offset: offset as u32,
-            fixed,
-            end,
-            previous,
-            head,
-            is_settled: false,
-        });
+        let offset = offset.and_then(|offset| NonZeroU32::new(offset as u32));
+        self.incomplete += usize::from(offset.is_some());
+        self.members.push(Member { index: index as u32, offset, fixed, end, previous, head, is_settled: false });
         Ok(())
     }
 
     /// If this record ends a chain, completes its fields, and those of the earlier members in `bytes`.
-    #[inline]
-    pub fn settle(&mut self, index: usize, last: &mut Fixed, end: i64, bytes: &mut [u8], selection: &Selection) {
+    #[inline(always)]
+    pub fn settle(&mut self, index: usize, last: &mut Fixed, end: i64, bytes: &mut Filler, selection: &Selection) {
         let start = self.named_by[index];
         if start == NONE {
             return;
@@ -80,13 +91,16 @@ impl Chains {
         }
         let (mut mate, mut next) = (*last, start);
         while let Some(member) = self.members.get_mut(next as usize) {
-            let mut fixed = template.completed(member.fixed, &mate);
-            selection.mask_fixed(&mut fixed);
-            let record = &mut bytes[member.offset as usize..][..offsets::NAME];
-            record[offsets::FLAGS..][..2].copy_from_slice(&fixed.flags.bits().to_le_bytes());
-            record[offsets::MATE_CONTIG..][..4].copy_from_slice(&fixed.mate_contig.to_le_bytes());
-            record[offsets::MATE_POSITION..][..4].copy_from_slice(&fixed.mate_position.to_le_bytes());
-            record[offsets::TEMPLATE_LENGTH..][..4].copy_from_slice(&fixed.template_length.to_le_bytes());
+            if let Some(offset) = member.offset {
+                let mut fixed = template.completed(member.fixed, &mate);
+                selection.mask_fixed(&mut fixed);
+                let record = &mut bytes.bytes_mut()[offset.get() as usize..][..offsets::NAME];
+                record[offsets::FLAGS..][..2].copy_from_slice(&fixed.flags.bits().to_le_bytes());
+                record[offsets::MATE_CONTIG..][..4].copy_from_slice(&fixed.mate_contig.to_le_bytes());
+                record[offsets::MATE_POSITION..][..4].copy_from_slice(&fixed.mate_position.to_le_bytes());
+                record[offsets::TEMPLATE_LENGTH..][..4].copy_from_slice(&fixed.template_length.to_le_bytes());
+                self.incomplete -= 1;
+            }
             (mate, next, member.is_settled) = (member.fixed, member.previous, true);
         }
         *last = template.completed(*last, &mate);

@@ -1,6 +1,7 @@
 //! Containers to records. Each container is a pure job.
 
 mod bits;
+mod blocks;
 pub(crate) mod container;
 mod decoders;
 mod features;
@@ -10,3 +11,4 @@ mod renaming;
 pub(crate) mod selection;
 mod slice_decoder;
 mod tags;
+mod wanted;

@@ -19,7 +19,12 @@ pub(super) enum Basis {
     Unproven,
 }
 
-pub(super) fn window<'a>(slice: &Slice, is_required: bool, context: &'a Context) -> Result<(Window<'a>, Basis)> {
+pub(super) fn window<'a>(
+    slice: &Slice,
+    is_required: bool,
+    is_all_read: bool,
+    context: &'a Context,
+) -> Result<(Window<'a>, Basis)> {
     let (header, genome) = (&slice.header, &*context.genome);
     let (contig, span) = (header.placement.contig, header.placement.range());
     let declared = header.reference_md5.filter(|_| !cfg!(fuzzing));
@@ -39,7 +44,8 @@ pub(super) fn window<'a>(slice: &Slice, is_required: bool, context: &'a Context)
     match declared {
         _ if !is_required || (contig < 0 && contig != MANY_CONTIGS) => Ok((Window::empty(), Basis::Nothing)),
         Some(declared) if contig >= 0 => match genome.span_md5(contig, span.clone())? {
-            actual if actual == declared => Ok((Window::on_span(genome, contig, span)?, Basis::Proven)),
+            actual if actual == declared && is_all_read => Ok((Window::on_span(genome, contig, span)?, Basis::Proven)),
+            actual if actual == declared => Ok((Window::on_demand(genome), Basis::Proven)),
             _ => Err(Error::Reference(format!(
                 "reference MD5 differs for {}:{}-{}; is {} the FASTA this file was written with?",
                 context.header.contig_label(contig),

@@ -76,7 +76,7 @@ impl Selection {
         self.fields.is_all() && self.md_nm == MdNm::Original
     }
 
-    pub(super) fn needs_reference(&self) -> bool {
+    pub fn needs_reference(&self) -> bool {
         self.has(Fields::SEQUENCE) || (self.md_nm != MdNm::Never && (self.has_tag(*b"MD") || self.has_tag(*b"NM")))
     }
 

@@ -1,7 +1,8 @@
 //! Reads a record's tags, and puts among them those that the reader supplies: MD, NM and RG.
 
-use super::decoders::{Arrays, Decoders, Streams};
+use super::decoders::{Arrays, Decoders, Streams, TagDecoder};
 use super::selection::{MdNm, Selection};
+use crate::bytes::{Append, Filler, find_among};
 use crate::cram::format::compression_header::TagKey;
 use crate::cram::model::md_nm::{Differences, SUPPRESS_KEY, SUPPRESS_MD, SUPPRESS_NM};
 use crate::cram::model::restore::{Supplied, TagPlaces};
@@ -10,21 +11,49 @@ use crate::limits::MAX_RECORD_BYTES;
 use crate::record::assemble::RECORD_TOO_LARGE;
 use crate::record::tags::{value_len, width};
 
-enum Step<'a> {
-    /// A one-byte value in a block of its own, as most tags are.
-    KeepByte {
+/// How to read one stored tag. The first three are the common cases of the fourth.
+#[derive(Clone, Copy)]
+enum Stored<'a> {
+    Byte {
         key: TagKey,
         cursor: usize,
     },
-    Keep {
+    Number {
         key: TagKey,
-        width: Option<usize>,
+        len: usize,
+        cursor: usize,
+    },
+    Text {
+        key: TagKey,
+        stop: u8,
+        cursor: usize,
+    },
+    Any {
+        key: TagKey,
         values: &'a Arrays,
     },
     /// Read only because it shares a block with something wanted.
-    Pass(&'a Arrays),
-    Suppress(&'a Arrays),
-    Supply(Supplied),
+    Unwanted(&'a Arrays),
+}
+
+#[derive(Clone, Copy)]
+enum Step<'a> {
+    Read(Stored<'a>),
+    /// The next of the tags that were read early.
+    Held,
+    Md,
+    Nm,
+    ReadGroup,
+}
+
+/// What to do for a line of the tag dictionary.
+#[derive(Default)]
+struct Line<'a> {
+    early: Vec<(Stored<'a>, bool)>,
+    steps: Vec<Step<'a>>,
+    /// Which of MD and NM are supplied, as the bits that suppress them.
+    generated: u8,
+    keys: usize,
 }
 
 pub(super) struct TagReader<'a> {
@@ -33,12 +62,17 @@ pub(super) struct TagReader<'a> {
     selection: &'a Selection,
     /// From the restore block.
     places: Option<Vec<TagPlaces>>,
-    /// For each line of the dictionary, one more than its place in `lines`, once a record has used it.
+    /// For each line of the dictionary, its place in `lines`, once a record has used it. The first of those is empty.
     line_numbers: Vec<u32>,
-    lines: Vec<Vec<Step<'a>>>,
-    stored: Vec<u8>,
-    /// Each tag to supply, and where in `stored` it goes.
-    supplied: Vec<(Supplied, usize)>,
+    lines: Vec<Line<'a>>,
+    /// Of the present record.
+    line: usize,
+    generated: u8,
+    held: Filler,
+    held_ends: Vec<usize>,
+    spare: Vec<u8>,
+    /// The tags and bytes that were read but not kept, since the caller last took this.
+    pub work: usize,
 }
 
 impl<'a> TagReader<'a> {
@@ -48,78 +82,129 @@ impl<'a> TagReader<'a> {
         selection: &'a Selection,
         places: Option<Vec<TagPlaces>>,
     ) -> Self {
-        let (lines, stored, supplied) = Default::default();
-        let line_numbers = vec![0; dictionary.len().max(1)];
-        Self { dictionary, decoders, selection, places, line_numbers, lines, stored, supplied }
+        let (line, generated, held, held_ends, spare, work) = Default::default();
+        let (line_numbers, lines) = (vec![0; dictionary.len().max(1)], vec![Line::default()]);
+        Self {
+            dictionary,
+            decoders,
+            selection,
+            places,
+            line_numbers,
+            lines,
+            line,
+            generated,
+            held,
+            held_ends,
+            spare,
+            work,
+        }
     }
 
-    /// Reads the stored tags of a record with this `line`, and says how much work that was.
-    #[inline]
-    pub fn read(&mut self, line: usize, streams: &mut Streams) -> Result<usize, Damage> {
-        let number = match self.line_numbers.get(line).ok_or(Damage("its line is not in the tag dictionary"))? {
+    /// Starts on a record with this `line`. [`Self::write`] or [`Self::pass`] must follow, after its qualities.
+    #[inline(always)]
+    pub fn begin(&mut self, line: usize, streams: &mut Streams) -> Result<(), Damage> {
+        self.line = match self.line_numbers.get(line).ok_or(Damage("its line is not in the tag dictionary"))? {
             0 => self.prepare(line)?,
             &number => number as usize,
         };
-        self.stored.clear();
-        self.supplied.clear();
-        let (mut suppressed, mut work) = (0, self.dictionary.get(line).map_or(0, Vec::len));
-        for step in &self.lines[number - 1] {
-            match *step {
-                Step::KeepByte { key: [first, second, kind], cursor } => {
-                    self.stored.extend_from_slice(&[first, second, kind, streams.cursors[cursor].byte()?]);
-                }
-                Step::Keep { key, width, values } => put(key, width, &values.read(streams)?, &mut self.stored)?,
-                Step::Pass(values) => work += values.read(streams)?.len(),
-                Step::Suppress(values) => suppressed = values.read(streams)?.first().copied().unwrap_or(0),
-                Step::Supply(tag) => self.supplied.push((tag, self.stored.len())),
-            }
-            if work > MAX_RECORD_BYTES {
-                return Err(RECORD_TOO_LARGE);
-            }
-        }
-        if suppressed != 0 {
-            self.supplied.retain(|(tag, _)| suppressed & [SUPPRESS_MD, SUPPRESS_NM, 0][*tag as usize] == 0);
-        }
-        Ok(work)
+        let line = &self.lines[self.line];
+        (self.generated, self.work) = (line.generated, self.work + line.keys);
+        if line.early.is_empty() { Ok(()) } else { self.read_early(streams) }
     }
 
-    #[inline]
+    #[inline(never)]
+    fn read_early(&mut self, streams: &mut Streams) -> Result<(), Damage> {
+        self.held.clear();
+        self.held_ends.clear();
+        for &(stored, suppresses) in &self.lines[self.line].early {
+            if let (Stored::Unwanted(values), true) = (stored, suppresses) {
+                let value = values.read(streams, &mut self.spare)?;
+                self.generated = self.lines[self.line].generated & !value.first().copied().unwrap_or(0);
+                add_work(&mut self.work, value.len())?;
+                continue;
+            }
+            stored.append(streams, &mut self.spare, &mut self.work, 0, &mut self.held)?;
+            self.held_ends.push(self.held.len());
+        }
+        add_work(&mut self.work, self.held.len())
+    }
+
+    #[inline(always)]
     pub fn wants_differences(&self) -> bool {
-        self.supplied.iter().any(|(tag, _)| *tag != Supplied::ReadGroup)
+        self.generated != 0
     }
 
     /// Appends the tags, and says where in `out` the read group's name starts, if it was supplied.
-    #[inline]
-    pub fn write(&self, differences: Option<&Differences>, group: Option<&[u8]>, out: &mut Vec<u8>) -> Option<usize> {
-        let (mut done, mut group_at) = (0, None);
-        for &(tag, at) in &self.supplied {
-            if at > done {
-                out.extend_from_slice(&self.stored[std::mem::replace(&mut done, at)..at]);
-            }
-            match (tag, differences, group) {
-                (Supplied::Md, Some(differences), _) => {
-                    out.extend_from_slice(b"MDZ");
-                    out.extend_from_slice(differences.md());
+    #[inline(always)]
+    pub fn write(
+        &mut self,
+        streams: &mut Streams,
+        differences: Option<&Differences>,
+        group: Option<&[u8]>,
+        out: &mut Filler,
+    ) -> Result<Option<usize>, Damage> {
+        let (start, mut group_at, mut held, mut held_start) = (out.len(), None, self.held_ends.iter(), 0);
+        for step in &self.lines[self.line].steps {
+            match *step {
+                Step::Read(stored) => stored.append(streams, &mut self.spare, &mut self.work, start, out)?,
+                Step::Held => {
+                    let end = held.next().copied().unwrap_or(held_start);
+                    match self.held.bytes()[std::mem::replace(&mut held_start, end)..end] {
+                        [a, b, kind, value] => out.put(&[a, b, kind, value]),
+                        ref tag => out.put(tag),
+                    }
                 }
-                (Supplied::Nm, Some(differences), _) => differences.put_nm(out),
-                (Supplied::ReadGroup, _, Some(name)) => {
-                    out.extend_from_slice(b"RGZ");
-                    group_at = Some(out.len());
-                    out.extend_from_slice(name);
-                    out.push(0);
+                Step::Md => {
+                    if let Some(differences) = differences.filter(|_| self.generated & SUPPRESS_MD != 0) {
+                        differences.put_md(out);
+                    }
+                }
+                Step::Nm => {
+                    if let Some(differences) = differences.filter(|_| self.generated & SUPPRESS_NM != 0) {
+                        differences.put_nm(out);
+                    }
+                }
+                Step::ReadGroup => {
+                    if let Some(name) = group {
+                        out.put(b"RGZ");
+                        group_at = Some(out.len());
+                        out.put(name);
+                        out.put_byte(0);
+                    }
+                }
+            }
+        }
+        Ok(group_at)
+    }
+
+    /// Steps over the tags.
+    pub fn pass(&mut self, streams: &mut Streams) -> Result<(), Damage> {
+        for step in &self.lines[self.line].steps {
+            match *step {
+                Step::Read(Stored::Byte { cursor, .. }) => _ = streams.cursors[cursor].byte()?,
+                Step::Read(Stored::Number { len, cursor, .. }) => _ = streams.cursors[cursor].take(len)?,
+                Step::Read(Stored::Text { stop, cursor, .. }) => _ = streams.cursors[cursor].until(stop)?,
+                Step::Read(Stored::Any { values, .. } | Stored::Unwanted(values)) => {
+                    add_work(&mut self.work, values.read(streams, &mut self.spare)?.len())?;
                 }
                 _ => {}
             }
         }
-        out.extend_from_slice(&self.stored[done..]);
-        group_at
+        Ok(())
     }
 
     #[cold]
-    fn prepare(&mut self, line: usize) -> Result<usize, Damage> {
-        let keys = self.dictionary.get(line).map_or(&[][..], Vec::as_slice);
-        let mut steps = keys.iter().map(|&key| self.step_for(key)).collect::<Result<Vec<_>, _>>()?;
-        let places = self.places.as_ref().and_then(|places| places.get(line));
+    fn prepare(&mut self, number: usize) -> Result<usize, Damage> {
+        let keys = self.dictionary.get(number).map_or(&[][..], Vec::as_slice);
+        let (mut line, mut steps) = (Line { keys: keys.len(), ..Line::default() }, Vec::new());
+        for &key in keys {
+            steps.push(self.decoders.tag(key)?.and_then(|TagDecoder { values, is_early }| {
+                let (stored, suppresses) = (self.stored(key, values), key == SUPPRESS_KEY);
+                line.early.extend(is_early.then_some((stored, suppresses)));
+                if *is_early { (!suppresses).then_some(Step::Held) } else { Some(Step::Read(stored)) }
+            }));
+        }
+        let places = self.places.as_ref().and_then(|places| places.get(number));
         let mut supplied = Supplied::ALL.map(|tag| {
             let original = places.map(|places| places[tag as usize]);
             let is_stored = tag != Supplied::ReadGroup && keys.iter().any(|key| key[..2] == tag.name());
@@ -128,49 +213,94 @@ impl<'a> TagReader<'a> {
         });
         supplied.sort_unstable();
         for (place, tag) in supplied {
+            let Some(place) = place else { continue };
             let is_wanted = self.selection.has_tag(tag.name());
             let is_wanted = is_wanted && (tag == Supplied::ReadGroup || self.selection.md_nm != MdNm::Never);
-            if let Some(place) = place {
-                steps.insert(steps.len().min(place as usize), is_wanted.then_some(Step::Supply(tag)));
-            }
+            let (step, bit) = [(Step::Md, SUPPRESS_MD), (Step::Nm, SUPPRESS_NM), (Step::ReadGroup, 0)][tag as usize];
+            steps.insert(steps.len().min(place as usize), is_wanted.then_some(step));
+            line.generated |= if is_wanted { bit } else { 0 };
         }
-        self.lines.push(steps.into_iter().flatten().collect());
-        self.line_numbers[line] = self.lines.len() as u32;
-        Ok(self.lines.len())
+        line.steps = steps.into_iter().flatten().collect();
+        self.line_numbers[number] = self.lines.len() as u32;
+        self.lines.push(line);
+        Ok(self.lines.len() - 1)
     }
 
-    fn step_for(&self, key: TagKey) -> Result<Option<Step<'a>>, Damage> {
-        Ok(self.decoders.tag(key)?.map(|values| match (width(key[2]), values) {
-            _ if key == SUPPRESS_KEY => Step::Suppress(values),
-            _ if !self.selection.has_tag([key[0], key[1]]) => Step::Pass(values),
-            (Some(1), &Arrays::Fixed { len: 1, cursor }) => Step::KeepByte { key, cursor },
-            (width, _) => Step::Keep { key, width, values },
-        }))
+    fn stored(&self, key: TagKey, values: &'a Arrays) -> Stored<'a> {
+        match (width(key[2]), values) {
+            _ if key == SUPPRESS_KEY || !self.selection.has_tag([key[0], key[1]]) => Stored::Unwanted(values),
+            (Some(1), &Arrays::Fixed { len: 1, cursor }) => Stored::Byte { key, cursor },
+            (Some(width @ (2 | 4)), &Arrays::Fixed { len, cursor }) if len == width => {
+                Stored::Number { key, len, cursor }
+            }
+            (_, &Arrays::WithStop { stop, cursor }) if key[2] == b'Z' => Stored::Text { key, stop, cursor },
+            _ => Stored::Any { key, values },
+        }
+    }
+}
+
+impl Stored<'_> {
+    /// Appends the tag to `out`, in which the record's tags begin at `start`.
+    #[inline(always)]
+    fn append(
+        self,
+        streams: &mut Streams,
+        spare: &mut Vec<u8>,
+        work: &mut usize,
+        start: usize,
+        out: &mut Filler,
+    ) -> Result<(), Damage> {
+        match self {
+            Self::Byte { key: [a, b, kind], cursor } => {
+                out.put(&[a, b, kind, streams.cursors[cursor].byte()?]);
+            }
+            Self::Number { key: [a, b, kind], len, cursor } => {
+                let cursor = &mut streams.cursors[cursor];
+                let [c, d, e, f] =
+                    if len == 4 { cursor.array()? } else { cursor.array().map(|[c, d]| [c, d, 0, 0])? };
+                out.put_first(&[a, b, kind, c, d, e, f, 0], 3 + len);
+            }
+            Self::Text { key, stop, cursor } => {
+                let cursor = &mut streams.cursors[cursor];
+                let short = cursor.0.first_chunk::<32>().and_then(|text| Some((text, find_among(stop, text)?)));
+                let Some((text, len @ 1..)) = short else { return put(key, cursor.until(stop)?, start, out) };
+                out.put(&key);
+                out.put_first(text, len);
+                if text[len - 1] != 0 {
+                    out.put_byte(0);
+                }
+                cursor.0 = &cursor.0[len + 1..];
+            }
+            Self::Any { key, values } => put(key, values.read(streams, spare)?, start, out)?,
+            Self::Unwanted(values) => add_work(work, values.read(streams, spare)?.len())?,
+        }
+        Ok(())
     }
 }
 
 #[inline(always)]
-fn put([first, second, kind]: TagKey, width: Option<usize>, value: &[u8], out: &mut Vec<u8>) -> Result<(), Damage> {
-    const MISFIT: Damage = Damage("a tag's value does not fit its type");
-    match (width, value) {
-        (Some(1), &[a]) => out.extend_from_slice(&[first, second, kind, a]),
-        (Some(2), &[a, b]) => out.extend_from_slice(&[first, second, kind, a, b]),
-        (Some(4), &[a, b, c, d]) => out.extend_from_slice(&[first, second, kind, a, b, c, d]),
-        _ => {
-            let is_string = matches!(kind, b'Z' | b'H');
-            if !is_string && value_len(kind, value) != Ok(value.len()) {
-                return Err(MISFIT);
-            }
-            if out.len() + value.len() > MAX_RECORD_BYTES {
-                return Err(RECORD_TOO_LARGE);
-            }
-            out.extend_from_slice(&[first, second, kind]);
-            out.extend_from_slice(value);
-            // A writer may use the string's own NUL as its stop byte.
-            if is_string && value.last() != Some(&0) {
-                out.push(0);
-            }
-        }
+fn add_work(work: &mut usize, bytes: usize) -> Result<(), Damage> {
+    *work += bytes;
+    if *work > MAX_RECORD_BYTES { Err(RECORD_TOO_LARGE) } else { Ok(()) }
+}
+
+#[inline]
+fn put(key: TagKey, value: &[u8], start: usize, out: &mut Filler) -> Result<(), Damage> {
+    let is_string = matches!(key[2], b'Z' | b'H');
+    if !is_string && value_len(key[2], value) != Ok(value.len()) {
+        return Err(Damage("a tag's value does not fit its type"));
+    }
+    if out.len() - start + value.len() > MAX_RECORD_BYTES {
+        return Err(RECORD_TOO_LARGE);
+    }
+    out.put(&key);
+    match *value {
+        [byte] => out.put_byte(byte),
+        _ => out.put(value),
+    }
+    // A writer may use the string's own NUL as its stop byte.
+    if is_string && value.last() != Some(&0) {
+        out.put_byte(0);
     }
     Ok(())
 }

@@ -3,6 +3,8 @@
 #[cfg(target_arch = "x86_64")]
 mod avx2;
 
+use crate::bytes::Append;
+
 pub(crate) const LETTERS: &[u8; 16] = b"=ACMGRSVTWYHKDBN";
 
 /// Each byte's code. U is T, and what is not a base in either case is N.
@@ -30,13 +32,11 @@ const PAIRS: [[u8; 2]; 256] = {
 
 /// Appends the codes of `letters`, two to a byte.
 #[inline(always)]
-pub(crate) fn pack(letters: &[u8], out: &mut Vec<u8>) {
+pub(crate) fn pack(letters: &[u8], out: &mut impl Append) {
     let (pairs, last) = letters.as_chunks::<2>();
-    let start = out.len();
-    out.resize(start + pairs.len(), 0);
-    pack_pairs(pairs, &mut out[start..]);
+    pack_pairs(pairs, out.grow(pairs.len()));
     if let [last] = last {
-        out.push(CODES[usize::from(*last)] << 4);
+        out.put_byte(CODES[usize::from(*last)] << 4);
     }
 }
 
@@ -47,11 +47,9 @@ pub(crate) fn letter_at(packed: &[u8], offset: usize) -> u8 {
 
 /// Appends the first `len` letters of `packed`.
 #[inline]
-pub(crate) fn unpack(packed: &[u8], len: usize, out: &mut Vec<u8>) {
-    let start = out.len();
-    out.resize(start + packed.len() * 2, 0);
-    unpack_pairs(packed, out[start..].as_chunks_mut().0);
-    out.truncate(start + len);
+pub(crate) fn unpack(packed: &[u8], len: usize, out: &mut impl Append) {
+    unpack_pairs(packed, out.grow(packed.len() * 2).as_chunks_mut().0);
+    out.cut((packed.len() * 2).saturating_sub(len));
 }
 
 #[inline]
