@@ -15,6 +15,24 @@ pub(crate) fn common_prefix(first: &[u8], second: &[u8]) -> usize {
     first.len() - 16 + differing(first_end, second_end).trailing_zeros() as usize / 8
 }
 
+/// `first == second`, without the call that costs more than comparing short strings does.
+#[inline(always)]
+pub(crate) fn are_equal(first: &[u8], second: &[u8]) -> bool {
+    #[inline(always)]
+    fn by_ends<const N: usize>(first: &[u8], second: &[u8]) -> bool {
+        (first.first_chunk::<N>() == second.first_chunk()) & (first.last_chunk::<N>() == second.last_chunk())
+    }
+    match first.len() {
+        len if len != second.len() => false,
+        2..4 => by_ends::<2>(first, second),
+        4..8 => by_ends::<4>(first, second),
+        8..16 => by_ends::<8>(first, second),
+        16..32 => by_ends::<16>(first, second),
+        32..=64 => by_ends::<32>(first, second),
+        _ => first == second,
+    }
+}
+
 /// How many bytes equal the one `lag` before.
 #[inline]
 pub(super) fn equal_at(data: &[u8], lag: usize) -> usize {
@@ -33,4 +51,22 @@ pub(super) fn equal_to_next(data: &[u8]) -> u64 {
     // The product has the lowest bits of eight bytes side by side in its top byte.
     let gather = |bytes: &[u8; 8]| u64::from_le_bytes(*bytes).wrapping_mul(0x0102_0408_1020_4080) >> 56;
     equal.as_chunks().0.iter().enumerate().fold(0, |bits, (i, bytes)| bits | gather(bytes) << (8 * i))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_difference_is_seen_at_every_place_and_length() {
+        for len in 0..70 {
+            let plain = vec![7; len];
+            assert!(are_equal(&plain, &plain.clone()) && !are_equal(&plain, &vec![7; len + 1]));
+            for at in 0..len {
+                let mut other = plain.clone();
+                other[at] = 8;
+                assert!(!are_equal(&plain, &other) && common_prefix(&plain, &other) == at, "{at} of {len}");
+            }
+        }
+    }
 }

@@ -9,7 +9,7 @@
 //! ```
 
 use super::varint::stored_len;
-use super::{Error, Level, deflate, deflate_runs, read_bounded};
+use super::{Error, Level, deflate, read_bounded};
 
 /// RFC 1952's member header: deflate, no optional field, no time, an unknown system.
 const HEADER: [u8; 10] = [0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 0xff];
@@ -24,7 +24,12 @@ pub fn encode(data: &[u8], level: Level) -> Result<Vec<u8>, Error> {
 
 /// As [`encode`], for data that is not empty, with no matches but runs.
 pub(super) fn encode_runs(data: &[u8]) -> Result<Vec<u8>, Error> {
-    member(data, |out| deflate_runs::deflate_into(data, out))
+    member(data, |out| deflate::runs::deflate_into(data, out))
+}
+
+/// As [`encode`] at level 1, for data that is not empty. It is quicker where matches are short, and a little larger.
+pub(super) fn encode_short_matches(data: &[u8]) -> Result<Vec<u8>, Error> {
+    member(data, |out| deflate::short_matches::deflate_into(data, out))
 }
 
 /// Wraps the deflate stream of `data` that `deflate` appends.

@@ -1,5 +1,6 @@
 //! Counts bytes, alone or by the byte before, and turns counts into entropy.
 
+use std::borrow::Cow;
 use std::cell::RefCell;
 use std::ops::Range;
 
@@ -21,6 +22,16 @@ pub(crate) fn byte_counts(data: &[u8]) -> [u32; 256] {
     }
     rest.iter().for_each(|&byte| counts[usize::from(byte)] += 1);
     counts
+}
+
+/// About `len` bytes in evenly spread pieces, or all of `data` if it is not much longer.
+pub(crate) fn spread_sample(data: &[u8], len: usize) -> Cow<'_, [u8]> {
+    const PIECES: usize = 16;
+    if data.len() < 2 * len.max(PIECES) {
+        return data.into();
+    }
+    let pieces = data.chunks_exact(data.len() / PIECES).map(|part| &part[..len / PIECES]);
+    pieces.collect::<Vec<_>>().concat().into()
 }
 
 /// A base-2 logarithm that is the same on every platform, unlike the C library's, so that choices made from it are.
@@ -96,7 +107,7 @@ impl Histogram {
     pub(crate) fn of_pairs(data: &[u8], lanes: usize) -> Self {
         let (low, high) = data.iter().fold((255, 0), |(low, high), &byte| (byte.min(low), byte.max(high)));
         let columns = usize::from(low) & !7..(usize::from(high) | 7) + 1;
-        if data.len() < columns.len() * columns.len() {
+        if data.len() < columns.len() * columns.len() / 4 {
             return Self::of_sparse_pairs(data, lanes);
         }
         PAIR_TABLES.with_borrow_mut(|tables| {
@@ -136,18 +147,21 @@ impl Histogram {
     fn of_sparse_pairs(data: &[u8], lanes: usize) -> Self {
         PAIR_TABLES.with_borrow_mut(|tables| {
             let counts: &mut PairTable = tables.first_chunk_mut().expect("there is at least one copy");
-            let mut used = [0u64; 1 << 10];
+            let (mut seen, mut distinct) = (vec![0u16; data.len() + 1], 0);
             let lane_len = data.len() / lanes;
             for lane in 0..lanes {
                 let end = if lane + 1 == lanes { data.len() } else { (lane + 1) * lane_len };
                 let mut pair = 0u16;
                 for &symbol in &data[lane * lane_len..end] {
                     pair = pair << 8 | u16::from(symbol);
-                    counts[usize::from(pair)] += 1;
-                    used[usize::from(pair) / 64] |= 1 << (pair % 64);
+                    let count = counts[usize::from(pair)];
+                    (seen[distinct], counts[usize::from(pair)]) = (pair, count + 1);
+                    distinct += usize::from(count == 0);
                 }
             }
-            let mut histogram = Self { rows: Vec::with_capacity(256), cells: Vec::with_capacity(data.len()) };
+            let mut used = [0u64; 1 << 10];
+            seen[..distinct].iter().for_each(|&pair| used[usize::from(pair) / 64] |= 1 << (pair % 64));
+            let mut histogram = Self { rows: Vec::with_capacity(256), cells: Vec::with_capacity(distinct) };
             for (context, words) in (0..=255).zip(used.as_chunks::<4>().0).filter(|(_, words)| **words != [0; 4]) {
                 let start = histogram.cells.len();
                 for (first, mut word) in [0, 64, 128, 192].into_iter().zip(*words) {

@@ -8,7 +8,6 @@ pub mod bzip2;
 pub(crate) mod choice;
 pub(crate) mod compare;
 pub(crate) mod deflate;
-mod deflate_runs;
 pub mod fqzcomp;
 pub mod gzip;
 pub(crate) mod histogram;

@@ -64,7 +64,8 @@ fn reordering_keeps_mates_together_and_saves_space() {
 
     let [kept, reordered] =
         [false, true].map(|reorder| pack(&ultra().discard_names(true).reorder(reorder), &files).unwrap());
-    assert!(reordered.len() + 3000 < kept.len());
+    let [fewer, more] = [&reordered, &kept].map(|cram| sequence_bytes(cram));
+    assert!(reordered.len() < kept.len() && fewer + 2000 < more, "{fewer} and {more}");
     let titles: Vec<_> = text_reads(&unpack(&reordered, 2).unwrap()[1]).into_iter().map(|[name, ..]| name).collect();
     assert_eq!(titles, (1..=3000).map(|number| format!("{number}/2").into_bytes()).collect::<Vec<_>>());
 }

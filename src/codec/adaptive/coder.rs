@@ -8,6 +8,19 @@ use crate::codec::Error;
 const BOTTOM: u32 = 1 << 24;
 const PENDING_DIGITS: usize = 1024;
 
+/// `range / total`, exactly. Each range waits for the last, but a total is known early, so the slow step is done on that.
+#[inline(always)]
+fn divide(range: u32, total: u16) -> u32 {
+    const WHOLE: f64 = (1u64 << 52) as f64;
+    if total == 1 {
+        std::hint::cold_path();
+        return range;
+    }
+    // Adding 2^52 leaves the nearest whole number in the low bits; the half makes that the next one up.
+    let reciprocal = ((1u64 << 48) as f64 / f64::from(total) + 0.5 + WHOLE).to_bits() << 16;
+    ((u128::from(range) * u128::from(reciprocal)) >> 64) as u32
+}
+
 /// Where an [`Encoder`] writes. It is apart so that the encoder's own state can stay in registers.
 pub(crate) struct Sink {
     /// Bytes not yet in `out`, each with a carry into the byte before it as bit 8.
@@ -65,7 +78,7 @@ impl<'a> Encoder<'a> {
     /// Codes the symbol that holds `start..start + size` of `total`.
     #[inline(always)]
     pub(super) fn encode(&mut self, start: u32, size: u32, total: u16) {
-        let unit = self.range / u32::from(total);
+        let unit = divide(self.range, total);
         self.low += u64::from(unit * start);
         self.range = unit * size;
         if self.range < BOTTOM >> 8 {
@@ -78,7 +91,7 @@ impl<'a> Encoder<'a> {
     /// [`Self::encode`] for a first symbol that holds most of `total`, and so seldom completes a byte.
     #[inline(always)]
     pub(super) fn encode_likely(&mut self, size: u32, total: u16) {
-        self.range = self.range / u32::from(total) * size;
+        self.range = divide(self.range, total) * size;
         while self.range < BOTTOM {
             std::hint::cold_path();
             self.shift_if(true);
@@ -149,6 +162,12 @@ impl<'a> Decoder<'a> {
         self.range / u32::from(total)
     }
 
+    /// As [`Self::unit`], where the model was known long before the range.
+    #[inline(always)]
+    pub(super) fn foreseen_unit(&self, total: u16) -> u32 {
+        divide(self.range, total)
+    }
+
     #[inline(always)]
     pub(super) fn code(&self) -> u32 {
         self.code
@@ -198,6 +217,16 @@ impl<'a> Decoder<'a> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn division_by_a_reciprocal_is_exact() {
+        for total in 1..=u16::MAX {
+            let multiples = [BOTTOM, 1 << 31, u32::MAX].map(|range| range - range % u32::from(total));
+            for range in multiples.into_iter().flat_map(|multiple| [multiple - 1, multiple, u32::MAX]) {
+                assert_eq!(divide(range, total), range / u32::from(total), "{range} / {total}");
+            }
+        }
+    }
 
     #[test]
     fn a_carry_runs_back_into_flushed_bytes() {

@@ -45,6 +45,20 @@ impl<const WIDTH: usize> Model<WIDTH> {
         self.count(slot, kernel);
     }
 
+    /// Decodes the next symbol only if it is the likeliest, and is `expected`. The caller then need not wait to learn
+    /// which it was.
+    #[inline(always)]
+    pub(crate) fn decode_if(&mut self, coder: &mut Decoder<'_>, expected: u8) -> bool {
+        let total = self.tails[0];
+        let width = coder.foreseen_unit(total) * u32::from(total - self.tails[1]);
+        let is_expected = self.symbols[0] == expected && coder.code() < width;
+        if is_expected {
+            coder.narrow_likely(width);
+            self.count_first();
+        }
+        is_expected
+    }
+
     #[inline(always)]
     pub(crate) fn decode(&mut self, coder: &mut Decoder<'_>, skewed: bool, kernel: impl Kernel) -> u8 {
         let total = self.tails[0];

@@ -7,9 +7,6 @@ use crate::codec::fqzcomp::{self, Record};
 use crate::codec::{Error, Level, bzip2, gzip, lzma, range, rans_nx16, rans4x8, stripe, tokeniser};
 use crate::simd::Avx2;
 
-/// The length of fqzcomp's records where the data has none: about as far as its position context reaches.
-const MADE_UP_RECORD_LEN: usize = 1024;
-
 /// Under this many bytes for each sub-stream, their tables cost more than striping can save.
 const MIN_LANE_LEN: usize = 16;
 
@@ -25,22 +22,27 @@ pub(super) struct Block<'a> {
     pub(super) data: &'a [u8],
     pub(super) shape: Shape<'a>,
     pub(super) effort: Effort,
+    /// If so, the tokeniser over rANS stands for both, and takes the range coder where that gains much.
+    pub(super) has_both_tokenisers: bool,
 }
 
 /// A codec's work on a block, taken as far as is needed to know the size.
 pub(super) enum Draft<'a> {
     Rans4x8(rans4x8::Model),
     RansNx16(rans_nx16::Plan<'a>),
+    /// rANS Nx16 in sub-streams, with its size.
+    Striped(Vec<rans_nx16::Plan<'static>>, usize),
     Fqzcomp(fqzcomp::Plan<'a>),
     Coded(Vec<u8>),
 }
 
 impl Draft<'_> {
-    /// Exact for coded data, within a few bytes for rANS, and an estimate for fqzcomp.
+    /// Exact for coded data, close for rANS, and rough for fqzcomp.
     pub(super) fn size(&self) -> usize {
         match self {
             Self::Rans4x8(model) => model.size,
             Self::RansNx16(plan) => plan.size(),
+            Self::Striped(_, size) => *size,
             Self::Fqzcomp(plan) => plan.estimated_len(),
             Self::Coded(stream) => stream.len(),
         }
@@ -50,6 +52,7 @@ impl Draft<'_> {
         match self {
             Self::Rans4x8(model) => model.encode(data).ok(),
             Self::RansNx16(plan) => Some(plan.encode(false, Avx2::detect())),
+            Self::Striped(lanes, _) => rans_nx16::encode_lanes(data, &lanes).ok(),
             Self::Fqzcomp(plan) => Some(plan.encode()),
             Self::Coded(stream) => Some(stream),
         }
@@ -67,15 +70,11 @@ impl<'a> Block<'a> {
         let stream = match codec {
             Codec::Rans4x8(None) => return Some(Draft::Rans4x8(rans4x8::Model::best(data))),
             Codec::RansNx16(None) => return Some(self.draft_rans_nx16()),
-            Codec::Fqzcomp => return fqzcomp::Plan::new(data, &self.records(), level).ok().map(Draft::Fqzcomp),
-            Codec::Range(None) => {
-                let striped = self.stripe_width().and_then(|width| range::encode_striped(data, width).ok());
-                return range::encode_best(data, level)
-                    .into_iter()
-                    .chain(striped)
-                    .min_by_key(Vec::len)
-                    .map(Draft::Coded);
-            }
+            Codec::Fqzcomp => return self.draft_fqzcomp(),
+            Codec::Range(None) => match self.stripe_width() {
+                Some(width) => range::encode_best_or_striped(data, width, level),
+                None => range::encode_best(data, level),
+            },
             Codec::Raw => Ok(data.to_vec()),
             Codec::Gzip => self.effort.gzip_level.map_or_else(|| self.best_gzip(), |level| gzip::encode(data, level)),
             // A smaller sort is hardly quicker.
@@ -88,9 +87,33 @@ impl<'a> Block<'a> {
             // Other readers need the length in the stream.
             Codec::RansNx16(Some(flags)) => rans_nx16::encode(data, flags - rans_nx16::Flags::NO_SIZE),
             Codec::Range(Some(flags)) => range::encode(data, flags - range::Flags::NO_SIZE),
-            Codec::Tokeniser(entropy) => tokeniser::encode(data, entropy, level),
+            Codec::Tokeniser(_) if self.has_both_tokenisers => {
+                tokeniser::encode_with_either(&self.without_stops(), level)
+            }
+            Codec::Tokeniser(entropy) => tokeniser::encode(&self.without_stops(), entropy, level),
         };
         stream.ok().map(Draft::Coded)
+    }
+
+    fn without_stops(self) -> Cow<'a, [u8]> {
+        if !matches!(self.shape, Shape::Strings { .. }) {
+            return self.data.into();
+        }
+        let (mut kept, mut len) = (vec![0; self.data.len()], 0);
+        for &byte in self.data {
+            kept[len] = byte;
+            len += usize::from(byte != b'\t');
+        }
+        kept.truncate(len);
+        kept.into()
+    }
+
+    /// The bytes that `codec` needs outside the block.
+    pub(super) fn cost_elsewhere(self, codec: Codec) -> usize {
+        match (codec, self.shape) {
+            (Codec::Tokeniser(_), Shape::Strings { lengths_cost }) => lengths_cost,
+            _ => 0,
+        }
     }
 
     /// gzip with a search for matches, or with runs alone if that is smaller.
@@ -103,27 +126,48 @@ impl<'a> Block<'a> {
         // Runs are several times quicker, which the lowest level is for. Otherwise the search gets a near tie, as it
         // starts a sample with nothing to refer to.
         let margin = searched.len() / 128;
-        if runs.len() > if self.effort.level.get() == 1 { searched.len() + 4 * margin } else { searched.len() - margin }
-        {
-            return gzip::encode(self.data, self.effort.level);
+        let is_quickest = self.effort.level.get() == 1;
+        if runs.len() <= if is_quickest { searched.len() + 4 * margin } else { searched.len() - margin } {
+            return gzip::encode_runs(self.data);
         }
-        gzip::encode_runs(self.data)
+        let has_short_matches = searched.len() * 3 > sample.len() && self.data.len() > 8 * sample.len();
+        if is_quickest && has_short_matches && gzip::encode_short_matches(sample)?.len() <= searched.len() + 2 * margin
+        {
+            return gzip::encode_short_matches(self.data);
+        }
+        gzip::encode(self.data, self.effort.level)
+    }
+
+    fn draft_fqzcomp(self) -> Option<Draft<'a>> {
+        // A long search for its contexts pays only where there is much to code.
+        let is_slight = self.effort.level.get() < 8 && (self.effort.is_minor || !self.has_records());
+        let level = if is_slight { self.effort.level.min(Level(3)) } else { self.effort.level };
+        let records: Cow<[Record]> = match self.shape {
+            Shape::Qualities(records) | Shape::Runs(records) => records.into(),
+            Shape::Names => self
+                .data
+                .split_inclusive(|&byte| byte == 0)
+                .map(|name| Record::new(name.len() as u32, false, false))
+                .collect(),
+            _ => return fqzcomp::Plan::for_stream(self.data, level).ok().map(Draft::Fqzcomp),
+        };
+        let plan = fqzcomp::Plan::new(self.data, &records, level).ok()?;
+        let stacked = (!is_slight).then(|| fqzcomp::encode_stacked(self.data, &records)).flatten();
+        Some(stacked.filter(|stream| stream.len() < plan.estimated_len()).map_or(Draft::Fqzcomp(plan), Draft::Coded))
     }
 
     fn draft_rans_nx16(self) -> Draft<'a> {
         let whole = rans_nx16::Plan::best(self.data, self.effort.level);
-        if let Some(width) = self.stripe_width() {
-            let lanes = stripe::split(self.data, width);
-            let plans: Vec<_> = lanes.iter().map(|lane| rans_nx16::Plan::best(lane, self.effort.level)).collect();
-            // Each sub-stream's length takes the place of the one that its plan has counted.
-            let header_len = 5;
-            if header_len + plans.iter().map(rans_nx16::Plan::size).sum::<usize>() < whole.size()
-                && let Ok(stream) = rans_nx16::encode_lanes(self.data, &plans)
-            {
-                return Draft::Coded(stream);
-            }
+        let Some(width) = self.stripe_width() else { return Draft::RansNx16(whole) };
+        let lanes = stripe::split(self.data, width);
+        let plans: Vec<_> = lanes.iter().map(|lane| rans_nx16::Plan::best(lane, self.effort.level)).collect();
+        // Each sub-stream's length takes the place of the one that its plan has counted.
+        let header_len = 5;
+        let size = header_len + plans.iter().map(rans_nx16::Plan::size).sum::<usize>();
+        if size >= whole.size() {
+            return Draft::RansNx16(whole);
         }
-        Draft::RansNx16(whole)
+        Draft::Striped(plans.into_iter().map(rans_nx16::Plan::into_owned).collect(), size)
     }
 
     fn word_width(self) -> Option<u8> {
@@ -137,7 +181,7 @@ impl<'a> Block<'a> {
     fn stripe_width(self) -> Option<u8> {
         let width = match self.shape {
             Shape::Words(_) => self.word_width(),
-            Shape::Bytes => probe::period(self.middle(2048)),
+            Shape::Bytes | Shape::Strings { .. } => probe::period(self.middle(2048)),
             // Short strings of one length, such as barcodes, make a column of each place.
             Shape::Names | Shape::Runs(_) => probe::string_width(self.data),
             Shape::Qualities(_) => None,
@@ -145,20 +189,30 @@ impl<'a> Block<'a> {
         width.filter(|&width| self.data.len() >= MIN_LANE_LEN * usize::from(width))
     }
 
-    fn records(self) -> Cow<'a, [Record]> {
-        let record = |bytes: &[u8]| Record::new(bytes.len() as u32, false, false);
-        match self.shape {
-            Shape::Qualities(records) | Shape::Runs(records) => records.into(),
-            Shape::Names => self.data.split_inclusive(|&byte| byte == 0).map(record).collect(),
-            Shape::Bytes | Shape::Words(_) => self.data.chunks(MADE_UP_RECORD_LEN).map(record).collect(),
-        }
+    pub(super) fn has_records(self) -> bool {
+        matches!(self.shape, Shape::Qualities(_) | Shape::Runs(_))
     }
 
     /// Whether the data is text in strings that end in NUL, as the tokeniser wants.
     pub(super) fn is_text(self) -> bool {
-        matches!(self.shape, Shape::Names | Shape::Runs(_))
-            && self.data.last() == Some(&0)
-            && self.middle(256).iter().all(|&byte| byte == 0 || byte >= b' ')
+        let has_strings = match self.shape {
+            Shape::Strings { .. } => true,
+            Shape::Names | Shape::Runs(_) => self.data.last() == Some(&0),
+            _ => false,
+        };
+        has_strings && self.is_printable()
+    }
+
+    /// Whether the data seems to be text and the bytes that end its strings.
+    pub(super) fn is_printable(self) -> bool {
+        self.middle(256).iter().all(|&byte| matches!(byte, 0 | b'\t' | b' '..))
+    }
+
+    /// Whether the data seems to be text, and more than bases.
+    pub(super) fn is_varied_text(self) -> bool {
+        self.is_printable()
+            && !matches!(self.shape, Shape::Qualities(_))
+            && self.middle(256).iter().any(|byte| !b"ACGTN\0".contains(byte))
     }
 
     /// Whether the text is short strings with numbers in them, which the tokeniser gains on even if none repeats.

@@ -4,6 +4,7 @@
 //! table, never measured.
 
 mod block;
+mod copies;
 mod name;
 mod price;
 mod probe;
@@ -25,6 +26,9 @@ pub(crate) enum Shape<'a> {
     Words(usize),
     /// Strings, each ended by a NUL.
     Names,
+    /// A tag's strings, each with its NUL and then a tab. htslib takes no stop byte but NUL in a tokenised block, so the
+    /// tokeniser's stream lacks the tabs, and the strings' lengths must then be stored, at about this cost in bytes.
+    Strings { lengths_cost: usize },
     /// The QS series. The records' lengths are not zero, and add up to the data's.
     Qualities(&'a [fqzcomp::Record]),
     /// A tag with one run of bytes for each read (a string with its NUL, or an 8-bit array), quality-like or not.
@@ -55,7 +59,7 @@ impl Effort {
 /// Compresses `data` with one of the `allowed` codecs, and gives the block's method and bytes. The block is raw if
 /// nothing makes it smaller.
 pub(crate) fn compress(data: &[u8], shape: Shape<'_>, allowed: &[Codec], effort: Effort) -> (u8, Vec<u8>) {
-    let block = Block { data, shape, effort };
+    let block = Block { data, shape, effort, has_both_tokenisers: false };
     // htsjdk 5 fails on tokenised bytes over 127, so such a block gets the codec for text that every reader has.
     let is_barred = |codec: &Codec| matches!(codec, Codec::Tokeniser(_)) && !data.is_ascii();
     let allowed: Vec<Codec> = allowed.iter().map(|codec| if is_barred(codec) { Codec::Gzip } else { *codec }).collect();

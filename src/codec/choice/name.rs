@@ -66,6 +66,18 @@ impl Codec {
             Self::Tokeniser(_) => 8,
         }
     }
+
+    /// This codec, and if its mode is left open, each order with each set of transforms too.
+    pub(super) fn modes(self) -> Vec<Self> {
+        let flags = [0, 1, 0x40, 0x41, 0x80, 0x81, 0xC0, 0xC1];
+        let others: Vec<Self> = match self {
+            Self::Rans4x8(None) => [Order::Zero, Order::One].map(|order| Self::Rans4x8(Some(order))).into(),
+            Self::RansNx16(None) => flags.map(|bits| Self::RansNx16(rans_nx16::Flags::from_bits(bits))).into(),
+            Self::Range(None) => flags.map(|bits| Self::Range(range::Flags::from_bits(bits))).into(),
+            _ => Vec::new(),
+        };
+        [vec![self], others].concat()
+    }
 }
 
 /// By method.

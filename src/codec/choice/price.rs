@@ -13,17 +13,22 @@ fn times(codec: Codec, block: Block<'_>, size: f64) -> (f64, f64) {
         Codec::Raw | Codec::RansNx16(_) => (0.0, 0.0),
         Codec::Rans4x8(_) => (len, len),
         Codec::Gzip => (1e4 + 8.0 * len + 25.0 * size, size),
-        Codec::Bzip2 => (1e5 + 130.0 * len, 10.0 * len + 40.0 * size),
+        Codec::Bzip2 => (1e5 + 90.0 * len, 10.0 * len + 40.0 * size),
+        Codec::Lzma if block.effort.search_level() < block.effort.level => {
+            (3e5 + 200.0 * len + 300.0 * size, 2.0 * len + 50.0 * size)
+        }
         Codec::Lzma => (5e5 + 400.0 * len + 300.0 * size, 2.0 * len + 50.0 * size),
         Codec::Range(_) => (1e4 + 8.0 * len + 50.0 * size, 6.0 * len + 50.0 * size),
-        Codec::Fqzcomp => (4e6 + 6.0 * len + 60.0 * size, 6.0 * len + 60.0 * size),
+        Codec::Fqzcomp => {
+            (if block.has_records() { 4e6 } else { 1.5e6 } + 6.0 * len + 60.0 * size, 6.0 * len + 60.0 * size)
+        }
         Codec::Tokeniser(_) => (1e6 + 8.0 * len + 100.0 * size, 2.0 * len + 10.0 * size),
     }
 }
 
 /// By level: the nanoseconds that saving a byte is worth, then the saving that is worth much more. That is a share of
-/// the block plus some bytes, as a small block matters little to the file.
-const RATES: [(f64, f64, f64); 9] = [
+/// the block plus some bytes, as a small block matters little to the file. Level 9 ignores time.
+const RATES: [(f64, f64, f64); 8] = [
     (100.0, 0.5, 3000.0),
     (200.0, 0.4, 3000.0),
     (400.0, 0.3, 3000.0),
@@ -32,7 +37,6 @@ const RATES: [(f64, f64, f64); 9] = [
     (3000.0, 0.04, 2000.0),
     (40_000.0, 0.02, 1000.0),
     (400_000.0, 0.005, 0.0),
-    (f64::INFINITY, 0.0, 0.0),
 ];
 
 /// How much more. Without a bound, a block that is next to nothing already would be tried with every codec.
@@ -43,6 +47,10 @@ const QUALITY_FACTOR: f64 = 8.0;
 
 /// On a tag it doubles the slowest part of reading, so it must save that much more.
 const TAG_FACTOR: f64 = 4.0;
+
+/// On one of a slice's large blocks, an adaptive coder makes the whole file several times slower to read than rANS does.
+/// It must save this share of the block.
+const LEAST_ADAPTIVE_SAVING: f64 = 0.003;
 
 /// Whether a codec's encoding time is still to be spent.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -62,5 +70,11 @@ pub(super) fn of(codec: Codec, block: Block<'_>, size: f64, stage: Stage) -> f64
         _ => {}
     }
     let plain = time / worth;
-    (large_share * size + large_bytes).clamp(plain / LARGE_SAVING_FACTOR, plain)
+    let is_adaptive = matches!(codec, Codec::Fqzcomp | Codec::Range(_));
+    let least = if is_adaptive && !block.effort.is_minor && block.effort.level.get() < 8 {
+        LEAST_ADAPTIVE_SAVING * size
+    } else {
+        0.0
+    };
+    (large_share * size + large_bytes).clamp(plain / LARGE_SAVING_FACTOR, plain).max(least)
 }

@@ -1,82 +1,82 @@
-//! Quick looks at data for what byte counts do not show: repeated strings, and a period.
+//! Quick looks at a sample for what byte counts do not show: repeated strings, and a period.
 
-use super::Codec;
 use crate::codec::compare::{common_prefix, equal_at};
+use crate::codec::histogram::{byte_counts, log2};
 
 /// How far back deflate can refer.
-const DEFLATE_WINDOW: usize = 1 << 15;
+pub(super) const DEFLATE_WINDOW: usize = 1 << 15;
 
 /// Strings further apart are mostly in different parts of bzip2's 900 kB.
-const BZIP2_WINDOW: usize = 450_000;
+pub(super) const BZIP2_WINDOW: usize = 450_000;
 
 /// The bits of a match apart from its distance: its length, and marking it among the literals.
-const MATCH_BITS: f32 = 7.0;
+pub(super) const MATCH_BITS: f32 = 7.0;
 
-/// In data of few bits a byte, matches that arise by chance seem to save about this share, and in fact save nothing.
-const FEW_BITS: f64 = 4.0;
-const CHANCE_SHARE: f64 = 0.04;
-
-/// The shares of an entropy coder's output that references to earlier strings would save.
-#[derive(Debug, Clone, Copy, Default)]
-pub(super) struct Repeats {
-    /// With those in deflate's reach.
-    pub(super) near: f64,
-    /// With those that bzip2 sorts together.
-    sorted: f64,
-    /// With all of them.
-    pub(super) all: f64,
+/// What a greedy parse of some data into deflate's matches comes to, in bytes for each byte.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Parse {
+    /// With no matches at all.
+    pub(super) spelled_out: f64,
+    pub(super) literals: f64,
+    pub(super) matches: f64,
 }
 
-impl Repeats {
-    pub(super) fn in_reach_of(self, codec: Codec) -> f64 {
-        match codec {
-            Codec::Gzip => self.near,
-            Codec::Bzip2 => self.sorted,
-            _ => self.all,
-        }
+impl Parse {
+    pub(super) fn of(data: &[u8]) -> Self {
+        let counts = byte_counts(data);
+        // In eighths of a bit. A Huffman code gives no byte less than one bit.
+        let costs = counts.map(|count| (8.0 * (log2(data.len() as u32) - log2(count))).max(8.0) as u8);
+        let all: u64 = counts.iter().zip(costs).map(|(&count, cost)| u64::from(count) * u64::from(cost)).sum();
+        let mean = (all / data.len() as u64) as u32;
+        // A key that is dearer than most matches, and so unlikely by chance.
+        let (covered, matches) = match (8 * 18_u32).div_ceil(mean).max(3) {
+            key_len @ ..=8 => greedy::<8>(data, key_len as usize, &costs, mean),
+            key_len => greedy::<16>(data, key_len.min(12) as usize, &costs, mean),
+        };
+        let share = |eighths: u64| eighths as f64 / 64.0 / data.len() as f64;
+        Self { spelled_out: share(all), literals: share(all.saturating_sub(covered)), matches: share(matches) }
+    }
+
+    /// The share of the bits that the matches save.
+    pub(super) fn saved(self) -> f64 {
+        1.0 - (self.literals + self.matches) / self.spelled_out
     }
 }
 
-/// Parses `data` greedily into matches, given the bits that an entropy coder spends on its average byte.
-///
-/// The bits are taken to lie in the bytes that differ from the one before, as runs cost an order-1 coder little.
-pub(super) fn repeats(data: &[u8], bits_per_byte: f64) -> Repeats {
-    let bits = bits_per_byte * data.len() as f64;
-    let bits_per_change = (bits / (1 + changes(data)) as f64) as f32;
-    // A key long enough to be unlikely by chance, so that most look-ups fail at once.
-    let key_len = ((20.0 / bits_per_byte) as usize).clamp(3, 16);
-    let mask = u128::MAX >> (128 - 8 * key_len);
-    let key_at = |at: usize| data.get(at..)?.first_chunk().map(|&bytes| u128::from_le_bytes(bytes) & mask);
-
-    let table_bits = (data.len().max(256).ilog2()).min(20);
-    let mut latest = vec![0u32; 1 << table_bits];
-    let slot = |key: u128| {
-        let folded = key as u64 ^ ((key >> 64) as u64).wrapping_mul(0xc2b2_ae3d_27d4_eb4f);
-        (folded.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - table_bits)) as usize
+/// The cost of the bytes that matches cover, and that of the matches. Keys are cut from `LEN` bytes.
+fn greedy<const LEN: usize>(data: &[u8], key_len: usize, costs: &[u8; 256], mean: u32) -> (u64, u64) {
+    const TABLE_BITS: u32 = 13;
+    let mask = u64::MAX >> (8 * (LEN - key_len));
+    let key_at = |at: usize| {
+        let words = data.get(at..)?.first_chunk::<LEN>()?.as_chunks().0;
+        let last = u64::from_le_bytes(words[LEN / 8 - 1]) & mask;
+        Some(if LEN == 8 { last } else { u64::from_le_bytes(words[0]) ^ last.wrapping_mul(0xc2b2_ae3d_27d4_eb4f) })
     };
-    let mut by_distance = [0.0; 3];
-    let mut at = 1;
+    let mut latest = [0u16; 1 << TABLE_BITS];
+    let (mut at, mut covered, mut matches) = (1, 0, 0);
     while let Some(key) = key_at(at) {
-        let earlier = std::mem::replace(&mut latest[slot(key)], at as u32) as usize;
-        if key_at(earlier) != Some(key) {
+        let slot = key.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - TABLE_BITS);
+        let distance = usize::from((at as u16).wrapping_sub(std::mem::replace(&mut latest[slot as usize], at as u16)));
+        if key_at(at.wrapping_sub(distance)) != Some(key) || !(1..=DEFLATE_WINDOW).contains(&distance) {
             at += 1;
             continue;
         }
-        let rest = &data[at + key_len..];
-        let len = key_len + common_prefix(&data[earlier + key_len..][..rest.len()], rest);
-        let distance = at - earlier;
-        let saved = changes(&data[at - 1..at + len]) as f32 * bits_per_change - MATCH_BITS - distance.ilog2() as f32;
-        by_distance[usize::from(distance > DEFLATE_WINDOW) + usize::from(distance > BZIP2_WINDOW)] +=
-            f64::from(saved.max(0.0));
-        at += len;
+        let ahead = &data[at..data.len().min(at + 258)];
+        let len = common_prefix(&data[at - distance..][..ahead.len()], ahead);
+        let exact = &ahead[..len.min(32)];
+        let spelled = exact.iter().map(|&byte| u32::from(costs[usize::from(byte)])).sum::<u32>();
+        let spelled = if len > exact.len() { (spelled * len as u32 / 32).min(2 * mean * len as u32) } else { spelled };
+        let price = 8 * (MATCH_BITS as u32 + distance.ilog2());
+        if spelled > price {
+            (covered, matches) = (covered + u64::from(spelled), matches + u64::from(price));
+        }
+        at += len.max(1);
     }
-    let [near, further, far] = by_distance.map(|saved| saved / bits);
-    let near = if bits_per_byte < FEW_BITS { (near - CHANCE_SHARE).max(0.0) } else { near };
-    Repeats { near, sorted: near + further, all: near + further + far }
+    (covered, matches)
 }
 
 #[inline]
-fn changes(data: &[u8]) -> usize {
+pub(super) fn changes(data: &[u8]) -> usize {
     data.len().saturating_sub(1) - equal_at(data, 1)
 }
 

@@ -155,6 +155,40 @@ fn the_highest_level_finds_the_smallest_codec() {
     }
 }
 
+/// Blocks on which a sample, or a count of bytes, says too little.
+fn deceptive_blocks() -> Vec<(&'static str, Vec<u8>)> {
+    let mut below = random(7);
+    let mut text = |len: usize, letters: &[u8]| (0..len).map(|_| letters[below(letters.len())]).collect::<Vec<u8>>();
+    let (bases, noise) = (text(150_000, b"ACGT"), text(100_000, &Vec::from_iter(33..97)));
+    let runs = text(20_000, b"FFF:,#").into_iter().zip(text(20_000, &[1, 1, 2, 3, 9, 40]));
+    vec![
+        ("copies just in gzip's reach", noise[..30_000].repeat(6)),
+        ("copies past gzip's reach", noise.repeat(3)),
+        ("bases, twice", bases.repeat(2)),
+        ("copies at the start alone", [&repeats(20, 500)[..], &noise, &noise[..9], &bases].concat()),
+        ("copies in the middle alone", [&noise[..], &repeats(20, 100), &bases].concat()),
+        ("overlapping bases", (0..300).flat_map(|read| &bases[100 * read..][..1000]).copied().collect()),
+        ("runs", runs.flat_map(|(byte, len)| std::iter::repeat_n(byte, len.into())).collect()),
+        ("text", names(8000)),
+    ]
+}
+
+#[test]
+fn the_choice_is_close_to_the_best_of_the_codecs_alone() {
+    let mut losses = Vec::new();
+    for (name, data) in deceptive_blocks() {
+        for (allowed, level) in [("rans-nx16 gzip", 5), ("rans-nx16 gzip bzip2 lzma range", 7)] {
+            let size = |allowed| choose(&data, Shape::Bytes, allowed, level).1.len();
+            let (chosen, best) = (size(allowed), allowed.split(' ').map(size).min().unwrap());
+            // A slower codec is passed over for a small gain.
+            if chosen > best + best / if level == 5 { 10 } else { 25 } + 2000 {
+                losses.push((name, level, chosen, best));
+            }
+        }
+    }
+    assert_eq!(losses, []);
+}
+
 #[test]
 fn gzip_searches_for_matches_only_where_they_pay() {
     for count in [100, 2000] {

@@ -63,6 +63,21 @@ pub(super) fn alphabet(data: &[u8]) -> Vec<u8> {
     (0..=255).filter(|&value| seen[usize::from(value)]).collect()
 }
 
+/// Each value's place in `alphabet`.
+pub(super) fn ranks(alphabet: &[u8]) -> [u8; 256] {
+    let mut ranks = [0; 256];
+    alphabet.iter().zip(0..=255).for_each(|(&value, rank)| ranks[usize::from(value)] = rank);
+    ranks
+}
+
+/// The quality map and the table of classes, given the class of each rank. Tables never descend, so the map puts the
+/// values in order of class; high qualities tend to be likelier.
+pub(super) fn in_order_of_class(alphabet: &[u8], class: impl Fn(usize) -> u16) -> (Vec<u8>, Vec<u16>) {
+    let mut order: Vec<usize> = (0..alphabet.len()).rev().collect();
+    order.sort_by_key(|&rank| class(rank));
+    order.into_iter().map(|rank| (alphabet[rank], class(rank))).unzip()
+}
+
 /// Marks the reads that repeat the one before, and gives the number of values in them.
 pub(super) fn mark_duplicates(reads: &mut [Read<'_>]) -> usize {
     let mut repeated = 0;

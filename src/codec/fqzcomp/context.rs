@@ -13,7 +13,7 @@ pub(super) struct Tables {
     delta: [u16; DELTAS],
     /// The value of each symbol. One that the quality map lacks stands for itself.
     values: [u8; 256],
-    history_factor: u16,
+    history_step: u8,
     history_mask: u16,
     selector_factor: u16,
     first_context: u16,
@@ -32,7 +32,7 @@ impl Tables {
             values: std::array::from_fn(|i| {
                 set.quality_map.as_ref().and_then(|map| map.get(i).copied()).unwrap_or(i as u8)
             }),
-            history_factor: 1 << set.history_step,
+            history_step: set.history_step,
             history_mask: ((1 << set.history_bits) - 1) << set.history_shift,
             selector_factor: set.selector_shift.map_or(0, |shift| 1 << shift),
             first_context: set.first_context,
@@ -64,9 +64,9 @@ pub(super) struct Walk<'a> {
     /// The selector's part. The specification adds the first context too, but htslib does not.
     base: u16,
     remaining: usize,
-    history: u16,
+    history: u32,
     changes: u8,
-    previous: u8,
+    pub(super) previous: u8,
 }
 
 impl<'a> Walk<'a> {
@@ -86,8 +86,8 @@ impl<'a> Walk<'a> {
         self.changes = self.changes.saturating_add((symbol != self.previous).into());
         self.previous = symbol;
         self.history =
-            self.history.wrapping_mul(tables.history_factor).wrapping_add(tables.history[usize::from(symbol)]);
-        self.context = (self.history & tables.history_mask).wrapping_add(place);
+            (self.history << (tables.history_step % 32)).wrapping_add(tables.history[usize::from(symbol)].into());
+        self.context = (self.history as u16 & tables.history_mask).wrapping_add(place);
     }
 
     #[inline(always)]

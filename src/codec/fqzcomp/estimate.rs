@@ -24,6 +24,8 @@ pub(super) struct Estimator<'a> {
     sample: &'a Sample,
     /// Each symbol's share of the sample, and the bits it takes with no context.
     overall: Vec<(f32, f32)>,
+    /// The bits of the first symbol of every piece, which has no context.
+    first_bits: f64,
     /// `context_bits` for small counts.
     context_bits: Vec<f64>,
     /// For each context, where its row of `counts` starts, or 0 if it has none.
@@ -38,8 +40,11 @@ impl<'a> Estimator<'a> {
         let mut counts = vec![0u32; symbols];
         sample.symbols.iter().for_each(|&symbol| counts[usize::from(symbol)] += 1);
         let shares = counts.iter().map(|&count| (f64::from(count) + 0.5) / (sample.symbols.len() + symbols) as f64);
+        let mut firsts = [0; 256];
+        sample.pieces.iter().for_each(|piece| firsts[usize::from(sample.symbols[piece.span.start])] += 1);
         Self {
             sample,
+            first_bits: cost::entropy_bits(firsts),
             overall: shares.map(|share| (share as f32, -log2(share) as f32)).collect(),
             context_bits: (0..256).map(|uses| cost::context_bits(uses, symbols + 1)).collect(),
             rows: Vec::new(),
@@ -87,14 +92,14 @@ impl<'a> Estimator<'a> {
         let unlearned = (UNLEARNED_BITS * parameters as f64).min(held_out / 2.0);
         // A fitted parameter costs half a nat for each e-fold growth of the data.
         let learning = 0.5 * (parameters as f64 + 2.0 * f64::from(singles)) * log2(scale);
-        adaptive + (scale - 1.0) * (held_out - unlearned) + learning
+        adaptive + (scale - 1.0) * (held_out - unlearned) + learning + self.first_bits * scale
     }
 
     fn count(&mut self, contexts: &[u16], context_bits: u8) {
         let symbols = self.overall.len();
-        let pairs = contexts
-            .iter()
-            .zip(&self.sample.symbols)
+        let pieces = self.sample.pieces.iter().map(|piece| piece.span.start + 1..piece.span.end);
+        let pairs = pieces
+            .flat_map(|span| contexts[span.clone()].iter().zip(&self.sample.symbols[span]))
             .map(|(&context, &symbol)| (usize::from(context), usize::from(symbol)));
         self.counts.clear();
         if symbols << context_bits <= contexts.len() {
@@ -106,13 +111,13 @@ impl<'a> Estimator<'a> {
         self.counts.resize(symbols, 0);
         self.rows.clear();
         self.rows.resize(1 << context_bits, 0);
-        for (context, symbol) in pairs {
+        pairs.for_each(|(context, symbol)| {
             let row = &mut self.rows[context];
             if *row == 0 {
                 *row = self.counts.len() as u32;
                 self.counts.resize(self.counts.len() + symbols, 0);
             }
             self.counts[*row as usize + symbol] += 1;
-        }
+        });
     }
 }

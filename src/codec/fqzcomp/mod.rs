@@ -17,17 +17,20 @@
 mod bases;
 mod block;
 mod classes;
+mod clusters;
 mod context;
 mod estimate;
 mod params;
 mod plan;
 mod sample;
+mod stacks;
 mod stream;
 #[cfg(test)]
 mod tests;
 
 pub(crate) use bases::{encode_bases, estimate_bases};
 pub(crate) use plan::Plan;
+pub(crate) use stacks::encode_stacked;
 
 use super::{Error, Level};
 
@@ -37,13 +40,20 @@ pub struct Record {
     len: u32,
     reverse: bool,
     second: bool,
+    /// Where the read is aligned.
+    start: Option<u32>,
 }
 
 impl Record {
     /// A record of `len` values. `reverse` says that they run against the order of sequencing, and `second` that
     /// this is read 2 of a pair. The two are hints that help compression; the data comes back as given whatever they say.
     pub const fn new(len: u32, reverse: bool, second: bool) -> Self {
-        Self { len, reverse, second }
+        Self { len, reverse, second, start: None }
+    }
+
+    /// The record of a read that is aligned from `start`.
+    pub(crate) fn starting_at(self, start: Option<u32>) -> Self {
+        Self { start, ..self }
     }
 }
 

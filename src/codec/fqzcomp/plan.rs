@@ -4,12 +4,31 @@
 
 use super::block::{self, Read, Summary};
 use super::classes::{self, Table};
+use super::clusters::{self, Cells};
 use super::estimate::Estimator;
 use super::params::{DELTAS, POSITIONS, ParamSet, Params, complete_table};
 use super::sample::Sample;
 use super::{Record, stream};
 use crate::codec::adaptive::cost;
 use crate::codec::{Error, Level};
+
+/// The share that turning reads round must seem to save. Less is chance, as with tags that are stored as sequenced.
+const LEAST_REVERSAL_GAIN: f64 = 0.002;
+
+/// By level: the search samples one value in so many, but at least and at most so many.
+const SAMPLES: [(usize, usize, usize); 9] = [
+    (192, 6000, 50_000),
+    (128, 9000, 75_000),
+    (96, 12_000, 100_000),
+    (96, 18_000, 100_000),
+    (64, 24_000, 150_000),
+    (64, 36_000, 150_000),
+    (40, 100_000, 300_000),
+    (16, 200_000, 600_000),
+    (12, 400_000, 800_000),
+];
+
+const PIECE_LEN: usize = 1024;
 
 /// How a block will be coded.
 pub(crate) struct Plan<'a> {
@@ -20,25 +39,33 @@ pub(crate) struct Plan<'a> {
 
 impl<'a> Plan<'a> {
     pub(crate) fn new(data: &'a [u8], records: &[Record], level: Level) -> Result<Self, Error> {
+        Self::search(data, records, level, true)
+    }
+
+    /// For data that has no records. It is cut in pieces, so that each can have a selector.
+    pub(crate) fn for_stream(data: &'a [u8], level: Level) -> Result<Self, Error> {
+        let records: Vec<_> =
+            data.chunks(PIECE_LEN).map(|piece| Record::new(piece.len() as u32, false, false)).collect();
+        Self::search(data, &records, level, false)
+    }
+
+    fn search(data: &'a [u8], records: &[Record], level: Level, has_places: bool) -> Result<Self, Error> {
         let mut reads = block::split(data, records)?;
         let mut alphabet = block::alphabet(data);
         if alphabet.is_empty() {
             alphabet.push(0);
         }
-        let mut ranks = [0; 256];
-        alphabet.iter().zip(0..=255).for_each(|(&value, rank)| ranks[usize::from(value)] = rank);
-        // Level 5 samples a 48th of a large block, and two levels more double that.
-        let effort =
-            |at_level_5: usize| ((at_level_5 * (2 + usize::from(level.get() + 1) % 2)) << ((level.get() - 1) / 2)) / 8;
-        let budget = effort((data.len() / 48).clamp(24_000, 200_000));
+        let ranks = block::ranks(&alphabet);
+        let (share, least, most) = SAMPLES[usize::from(level.get() - 1)];
+        let budget = (data.len() / share).clamp(least, most);
 
-        let reversal = reversal_pays(&reads, &ranks, alphabet.len(), budget / 2);
+        let reversal = reversal_pays(&reads, &ranks, alphabet.len(), budget / 3);
         if !reversal {
             reads.iter_mut().for_each(|read| read.reversed = false);
         }
         let repeated = block::mark_duplicates(&mut reads);
         let sample = Sample::new(&reads, &ranks, budget);
-        let mut search = Search::new(&sample, &reads, alphabet.len());
+        let mut search = Search::new(&sample, &reads, alphabet.len(), has_places);
         let (shape, mut bits) = search.run(level);
 
         // A repeated read is taken to be worth half of an average one, since the plainest reads repeat most.
@@ -54,10 +81,14 @@ impl<'a> Plan<'a> {
         let mut max_selector = 0;
         if set.selector_shift.is_some() {
             let classifier = search.classifier(shape);
-            for read in reads.iter_mut().filter(|read| !(dedup && read.duplicate)) {
+            for read in &mut reads {
                 read.selector = classifier.selector(read.second, Summary::of(read.values));
-                max_selector = read.selector.max(max_selector).max(1);
             }
+            if level.get() >= 7 && 1 << shape.selector_bits() <= clusters::MOST_SELECTORS {
+                clusters::refine(&mut reads, &search.cells(shape, &ranks, alphabet.len()), budget);
+            }
+            reads.iter_mut().filter(|read| dedup && read.duplicate).for_each(|read| read.selector = 0);
+            max_selector = reads.iter().map(|read| read.selector).fold(1, u8::max);
         }
         let selector_table = (max_selector > 0).then(|| vec![0; 256]);
         let params = Params { reversal, max_selector, selector_table, sets: vec![set] };
@@ -90,7 +121,7 @@ fn reversal_pays(reads: &[Read<'_>], ranks: &[u8; 256], symbols: usize, budget: 
         (by_place.conditional_bits() + by_previous.conditional_bits()) * sample.scale
     };
     let as_stored: Vec<_> = reads.iter().map(|&read| Read { reversed: false, ..read }).collect();
-    bits(reads) + block::flag_bits(reads, |read| read.reversed) < bits(&as_stored)
+    bits(reads) + block::flag_bits(reads, |read| read.reversed) < bits(&as_stored) * (1.0 - LEAST_REVERSAL_GAIN)
 }
 
 /// The parts of a context.
@@ -180,7 +211,8 @@ struct Search<'a> {
 }
 
 impl<'a> Search<'a> {
-    fn new(sample: &'a Sample, reads: &[Read<'_>], symbols: usize) -> Self {
+    /// Without `has_places`, the place in a read says nothing.
+    fn new(sample: &'a Sample, reads: &[Read<'_>], symbols: usize, has_places: bool) -> Self {
         let mut summaries = Vec::new();
         for pieces in sample.pieces.chunk_by(|a, b| a.read == b.read) {
             let read = &reads[pieces[0].read];
@@ -210,13 +242,16 @@ impl<'a> Search<'a> {
         };
         let mean_cuts = by_piece(quantiles.len(), &|summary| quantiles.partition_point(|&low| low <= summary.mean) - 1)
             .ranked_cuts(15);
-        let highest_cuts = by_piece(256, &|summary| usize::from(summary.highest >> 8)).ranked_cuts(7);
-        let positions = sample.positions.iter().map(|&position| usize::from(position));
-        let position_count = positions.clone().max().map_or(0, |highest| highest + 1);
-        let position_cuts =
-            Table::new(position_count, groups, symbols, positions.zip(cells_of(0..cells.len()))).ranked_cuts(127);
-        let deltas = sample.deltas.iter().map(|&delta| usize::from(delta));
-        let delta_cuts = Table::new(DELTAS, groups, symbols, deltas.zip(cells_of(0..cells.len()))).ranked_cuts(15);
+        let [mut highest_cuts, mut position_cuts, mut delta_cuts]: [Vec<usize>; 3] = Default::default();
+        if has_places {
+            highest_cuts = by_piece(256, &|summary| usize::from(summary.highest >> 8)).ranked_cuts(7);
+            let positions = sample.positions.iter().map(|&position| usize::from(position));
+            let position_count = positions.clone().max().map_or(0, |highest| highest + 1);
+            position_cuts =
+                Table::new(position_count, groups, symbols, positions.zip(cells_of(0..cells.len()))).ranked_cuts(127);
+            let deltas = sample.deltas.iter().map(|&delta| usize::from(delta));
+            delta_cuts = Table::new(DELTAS, groups, symbols, deltas.zip(cells_of(0..cells.len()))).ranked_cuts(15);
+        }
 
         let bits_for = |highest: usize| (usize::BITS - highest.leading_zeros()) as u8;
         let both_reads = summaries.iter().any(|&(second, _)| second != summaries[0].0);
@@ -278,10 +313,11 @@ impl<'a> Search<'a> {
             }
         }
         // Parts taken early may have been made needless by later ones.
-        let moves: &[i8] = if level.get() >= 7 { &[-1, 1, 2] } else { &[-1] };
+        let moves =
+            |part: Part| -> &[i8] { if level.get() >= 7 || part == Part::Previous { &[-1, 1, 2] } else { &[-1] } };
         for _ in 0..level.get() / 4 {
             let before = shape;
-            for (part, &by) in PARTS.into_iter().flat_map(|part| moves.iter().map(move |by| (part, by))) {
+            for (part, &by) in PARTS.into_iter().flat_map(|part| moves(part).iter().map(move |by| (part, by))) {
                 while let Some(other) = shape.changed(part, by).filter(|&other| self.allows(other)) {
                     let other_bits = self.bits(other);
                     if other_bits + min_gain * f64::from(by) >= bits {
@@ -304,6 +340,21 @@ impl<'a> Search<'a> {
             .zip(&self.symbol_paths)
             .for_each(|(class, &path)| *class = u16::from(path) & ((1 << bits) - 1));
         classes
+    }
+
+    /// A coarser form of the contexts of `shape`, for sorting reads.
+    fn cells(&self, shape: Shape, ranks: &[u8; 256], symbols: usize) -> Cells {
+        let previous_bits = shape.of(Part::Previous).min(4);
+        let position_bits = shape.of(Part::Position).min(3);
+        let previous = self.symbol_classes(previous_bits);
+        let positions = classes::by_cuts(&self.positions.cuts, position_bits, POSITIONS);
+        Cells {
+            by_position: positions.iter().map(|&class| (u32::from(class) * symbols as u32) << previous_bits).collect(),
+            by_previous: ranks.map(|rank| u32::from(previous[usize::from(rank)]) * symbols as u32),
+            ranks: *ranks,
+            symbols,
+            count: symbols << (previous_bits + position_bits),
+        }
     }
 
     fn classifier(&self, shape: Shape) -> Classifier {
@@ -359,13 +410,8 @@ impl<'a> Search<'a> {
         let step = shape.of(Part::Previous);
         let classes = self.symbol_classes(step);
         let (quality_map, quality_table) = if alphabet.len() < 256 {
-            // Tables never descend, so the map puts the values in order of class; high qualities tend to be likelier.
-            let mut order: Vec<usize> = (0..alphabet.len()).rev().collect();
-            order.sort_by_key(|&rank| classes[rank]);
-            (
-                Some(order.iter().map(|&rank| alphabet[rank]).collect()),
-                order.iter().map(|&rank| classes[rank]).collect(),
-            )
+            let (map, table) = block::in_order_of_class(alphabet, |rank| classes[rank]);
+            (Some(map), table)
         } else {
             let starts: Vec<usize> = (1..256).filter(|&rank| classes[rank] != classes[rank - 1]).collect();
             (None, classes::by_cuts(&starts, step, 256))
@@ -373,6 +419,9 @@ impl<'a> Search<'a> {
         let table = |part: Part, cuts: &[usize], len: usize| {
             (shape.of(part) > 0).then(|| complete_table(classes::by_cuts(cuts, shape.of(part), len), len))
         };
+        // A read's first value has context 0. Raising every position but 0, which never occurs, keeps the others out of it.
+        let mut positions = classes::by_cuts(&self.positions.cuts, shape.of(Part::Position), POSITIONS);
+        positions[1..].iter_mut().for_each(|class| *class += 1);
         // An unused part may start at bit 16, which four bits cannot say.
         let [position_shift, delta_shift, selector_shift, _] = shape.shifts().map(|shift| shift % 16);
         ParamSet {
@@ -381,7 +430,8 @@ impl<'a> Search<'a> {
             quality_table: (step > 0).then(|| complete_table(quality_table, 256)),
             history_bits: shape.history_bits(),
             history_step: step,
-            position_table: table(Part::Position, &self.positions.cuts, POSITIONS),
+            position_table: (shape.shifts()[3] < 16 || shape.of(Part::Position) > 0)
+                .then(|| complete_table(positions, POSITIONS)),
             position_shift,
             delta_table: table(Part::Delta, &self.deltas.cuts, DELTAS),
             delta_shift,

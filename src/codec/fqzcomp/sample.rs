@@ -41,7 +41,9 @@ impl Sample {
         for (index, read) in coded() {
             for start in (0..read.values.len()).step_by(PIECE) {
                 if u64::from(phase) < share && sample.symbols.len() < 2 * budget {
-                    sample.add(index, read, start..read.values.len().min(start + PIECE), ranks);
+                    // The same values whichever way round the read is, so that the two ways can be compared.
+                    let (len, end) = (read.values.len(), read.values.len().min(start + PIECE));
+                    sample.add(index, read, if read.reversed { len - end..len - start } else { start..end }, ranks);
                 }
                 phase = phase.wrapping_add(0x9e37_79b9);
             }

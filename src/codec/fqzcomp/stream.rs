@@ -228,7 +228,14 @@ fn decode_values<'a, 'b, const WIDTH: usize, const SKEWED: bool>(
             let (mut coder, mut walk) = state;
             let positions = walk.take_positions(values.len());
             for (value, &position) in values.iter_mut().zip(positions) {
-                let symbol = models.get(walk.context.into()).decode(&mut coder, SKEWED, kernel);
+                let model = models.get(walk.context.into());
+                // In a run, the next context can be found without waiting for this symbol.
+                if SKEWED && model.decode_if(&mut coder, walk.previous) {
+                    *value = walk.value_of(walk.previous);
+                    walk.pass(walk.previous, position);
+                    continue;
+                }
+                let symbol = model.decode(&mut coder, SKEWED, kernel);
                 *value = walk.value_of(symbol);
                 walk.pass(symbol, position);
             }

@@ -29,7 +29,8 @@ impl Settings {
         let (weighs_matches, uses_tree, depth, enough) = match level.get() {
             ..9 if is_mostly_long_copies(data) => (false, false, 4, 273),
             level @ ..=3 => (false, false, 16 * u16::from(level), 273),
-            _ if is_hasty => (true, false, 8, 32),
+            // A chain of four bytes is too crowded on bases and on digits.
+            _ if is_hasty => (true, true, 16, 48),
             level @ 4..=6 => (true, true, 8 * u16::from(level), 1 << level),
             _ => (true, true, 152, 273),
         };

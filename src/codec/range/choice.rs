@@ -16,7 +16,7 @@ pub(super) struct Choice {
     pub(super) flags: Flags,
     /// See [`adaptive::is_skewed`].
     pub(super) skewed: bool,
-    bytes: f64,
+    pub(super) bytes: f64,
 }
 
 pub(super) fn choose(data: &[u8], level: Level) -> Choice {

@@ -59,6 +59,17 @@ pub fn encode_best(data: &[u8], level: Level) -> Result<Vec<u8>, Error> {
     encode_chosen(data, choice::choose(data, level), Flags::empty())
 }
 
+/// As [`encode_best`], or in `n` sub-streams if that is estimated to be smaller.
+pub(super) fn encode_best_or_striped(data: &[u8], n: u8, level: Level) -> Result<Vec<u8>, Error> {
+    let whole = choice::choose(data, level);
+    let lanes: Vec<_> = stripe::split(data, n).iter().map(|lane| choice::choose(lane, level)).collect();
+    if whole.bytes <= lanes.iter().map(|lane| lane.bytes + 3.0).sum() {
+        return encode_chosen(data, whole, Flags::empty());
+    }
+    let mut lanes = lanes.into_iter();
+    striped(data, n, Flags::empty(), |lane| encode_chosen(lane, lanes.next().unwrap_or(whole), Flags::NO_SIZE))
+}
+
 fn encode_chosen(data: &[u8], choice: choice::Choice, size_flag: Flags) -> Result<Vec<u8>, Error> {
     let stream = encode_whole(data, choice.flags | size_flag, choice.skewed)?;
     let stored = header(data, Flags::CAT | size_flag)?;

@@ -36,7 +36,9 @@ pub(super) struct Model {
 impl Model {
     /// From order-0 counts, which may not be empty.
     pub(super) fn order_0(counts: &Histogram, wide: bool) -> Self {
-        let (frequencies, bits) = fit(counts, MAX_BITS, |frequency| 8.0 * uint7_len(frequency) as f64);
+        let mut bits = 0.0;
+        let stored_bits = |frequency| 8.0 * uint7_len(frequency) as f64;
+        let frequencies = counts.map_rows(|counts, row| bits = fit(counts, MAX_BITS, stored_bits, row));
         let symbols: Vec<u8> = frequencies.cells().iter().map(|cell| cell.symbol).collect();
         let mut table = Vec::with_capacity(3 * symbols.len() + 2);
         write_symbol_list(&symbols, &mut table, |_, _| {});
@@ -49,10 +51,20 @@ impl Model {
         // A table of any size is itself compressed, so small numbers are cheaper than large ones.
         let stored_bits = |frequency| 1.0 + 1.3 * log2(frequency);
         let mut precision = LOW_BITS;
-        let (mut frequencies, mut bits) = fit(counts, LOW_BITS, stored_bits);
+        let mut bits = 0.0;
+        let mut frequencies = counts.map_rows(|counts, row| bits += fit(counts, LOW_BITS, stored_bits, row));
         let to_beat = bits * (1.0 - HIGH_BITS_GAIN);
-        if counts.rows().any(|(_, row)| total_weight(row) > 4 << LOW_BITS) && 8.0 * counts.entropy_bytes() < to_beat {
-            let (finer, finer_bits) = fit(counts, MAX_BITS, stored_bits);
+        let is_busy = |row: &[Cell]| total_weight(row) > 4 << LOW_BITS;
+        if counts.rows().any(|(_, row)| is_busy(row)) && 8.0 * counts.entropy_bytes() < to_beat {
+            let (mut coarse, mut finer_bits) = (frequencies.rows(), bits);
+            let finer = counts.map_rows(|counts, row| {
+                row.copy_from_slice(coarse.next().map_or(counts, |(_, row)| row));
+                if is_busy(counts) {
+                    finer_bits -= coded_bits(counts, row, total_weight(row));
+                    finer_bits += fit(counts, MAX_BITS, stored_bits, row);
+                }
+            });
+            drop(coarse);
             let table_bits = |table: &Histogram| table.cells().iter().map(|cell| stored_bits(cell.weight)).sum::<f64>();
             if finer_bits + table_bits(&finer) < to_beat + table_bits(&frequencies) {
                 (precision, frequencies, bits) = (MAX_BITS, finer, finer_bits);
@@ -60,6 +72,32 @@ impl Model {
         }
         let table = store_order_1_table(&write_order_1_table(&frequencies), precision);
         Self::new(Some(precision), wide, frequencies, table, bits)
+    }
+
+    /// About the size of [`Self::order_1`], in a tenth of its time.
+    pub(super) fn order_1_estimate(counts: &Histogram, wide: bool) -> usize {
+        /// Bytes of table, fitted on real blocks: for a row, a run of zeros, and each bit of a count.
+        const ROW: f64 = 4.3;
+        const GAP: f64 = 0.85;
+        const COUNT_BIT: f64 = 0.15;
+        /// The bytes lost when a rare symbol's one slot stands for a count that it lacks.
+        const UNUSED: f64 = 0.2;
+        let mut columns = [0u8; 256];
+        counts.rows().zip(0..=255).for_each(|((context, _), column)| columns[usize::from(context)] = column);
+        let row_bytes = |row: &[Cell]| {
+            let total = total_weight(row);
+            let (mut next, mut gaps, mut unused, mut credit, mut count_bits) = (0u8, 0u32, 0, 0.0, 0.0);
+            for cell in row {
+                let (column, bits) = (columns[usize::from(cell.symbol)], log2(cell.weight));
+                gaps += u32::from(column != std::mem::replace(&mut next, column.wrapping_add(1)));
+                unused += (total >> MAX_BITS).saturating_sub(cell.weight);
+                credit += f64::from(cell.weight) * bits;
+                count_bits += if bits < 8.0 { bits } else { 8.0 };
+            }
+            let table = ROW + GAP * f64::from(gaps) + COUNT_BIT * count_bits;
+            table + UNUSED * f64::from(unused) + (f64::from(total) * log2(total) - credit) / 8.0
+        };
+        counts.rows().map(|(_, row)| row_bytes(row)).sum::<f64>() as usize + 4 * state_count(wide)
     }
 
     fn new(order_1_bits: Option<u32>, wide: bool, frequencies: Histogram, table: Vec<u8>, bits: f64) -> Self {
@@ -88,36 +126,32 @@ impl Model {
     }
 }
 
-/// Frequencies for `counts`, and the bits that the data then takes. A row may add up to any power of two, so each is
-/// made as coarse as pays, given the bits that storing a frequency takes.
-fn fit(counts: &Histogram, max_bits: u32, stored_bits: impl Fn(u32) -> f64) -> (Histogram, f64) {
-    let mut data_bits = 0.0;
+/// Weighs `best` to suit a row of `counts`, and gives the bits that the data then takes. A row may add up to any power
+/// of two, so it is made as coarse as pays, given the bits that storing a frequency takes.
+fn fit(counts: &[Cell], max_bits: u32, stored_bits: impl Fn(u32) -> f64, best: &mut [Cell]) -> f64 {
+    let cost = |sum: u32, frequencies: &mut [Cell]| {
+        scale(counts, sum, frequencies);
+        let data = coded_bits(counts, frequencies, sum);
+        (data, data + frequencies.iter().map(|cell| stored_bits(cell.weight)).sum::<f64>())
+    };
+    let total = total_weight(counts);
+    let least = (counts.len() as u32).next_power_of_two();
+    let mut sum = if counts.len() == 1 { 1 } else { (total / 2).clamp(least, 1 << max_bits).next_power_of_two() };
+    let mut best_cost = cost(sum, best);
     let mut coarser = Vec::new();
-    let frequencies = counts.map_rows(|counts, best| {
-        let cost = |sum: u32, frequencies: &mut [Cell]| {
-            scale(counts, sum, frequencies);
-            let data = coded_bits(counts, frequencies, sum);
-            (data, data + frequencies.iter().map(|cell| stored_bits(cell.weight)).sum::<f64>())
-        };
-        let total = total_weight(counts);
-        let least = (counts.len() as u32).next_power_of_two();
-        let mut sum = if counts.len() == 1 { 1 } else { total.min(1 << max_bits).next_power_of_two() };
-        let mut best_cost = cost(sum, best);
-        // With many counts to a slot, coarser frequencies lose more than any table takes.
-        while sum > least && total / sum < 32 {
-            sum /= 2;
-            coarser.clear();
-            coarser.extend_from_slice(counts);
-            let coarser_cost = cost(sum, &mut coarser);
-            if coarser_cost.1 >= best_cost.1 {
-                break;
-            }
-            best.copy_from_slice(&coarser);
-            best_cost = coarser_cost;
+    // With many counts to a slot, coarser frequencies lose more than any table takes.
+    while sum > least && total / sum < 16 {
+        sum /= 2;
+        coarser.clear();
+        coarser.extend_from_slice(counts);
+        let coarser_cost = cost(sum, &mut coarser);
+        if coarser_cost.1 >= best_cost.1 {
+            break;
         }
-        data_bits += best_cost.0;
-    });
-    (frequencies, data_bits)
+        best.copy_from_slice(&coarser);
+        best_cost = coarser_cost;
+    }
+    best_cost.0
 }
 
 /// The alphabet, then a frequency for each pair of its symbols, with runs of zeros cut short.

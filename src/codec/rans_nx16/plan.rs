@@ -7,7 +7,7 @@ use super::entropy::{Model, state_count};
 use super::rle::Runs;
 use crate::codec::Level;
 use crate::codec::compare::equal_at;
-use crate::codec::histogram::Histogram;
+use crate::codec::histogram::{Histogram, spread_sample};
 use crate::codec::pack::Packing;
 use crate::codec::varint::{put_uint7, uint7_len};
 use crate::simd::Avx2;
@@ -21,18 +21,47 @@ const MIN_ORDER_1_LEN: usize = 64;
 /// From this many bytes, packed data shows all that order 1 would find in the unpacked, and its table costs little.
 const ALWAYS_PACK_LEN: usize = 1 << 18;
 
+/// From this many symbols, a sample says whether to try RLE.
+const SAMPLED_LEN: usize = 1 << 17;
+
 /// A way to write some data, with its transforms applied and its model fitted, so that its size is known.
 #[derive(Debug, Clone)]
 pub(crate) struct Plan<'a> {
     len: usize,
     packing: Option<Packing>,
-    runs: Option<Runs<'a>>,
+    runs: Option<Runs<'static>>,
     /// What is left after the transforms.
     symbols: Cow<'a, [u8]>,
     /// None to store the symbols as they are.
-    model: Option<Model>,
+    model: Option<Coding>,
     /// The bytes before the symbols.
     overhead: usize,
+}
+
+#[derive(Debug, Clone)]
+enum Coding {
+    Fitted(Model),
+    /// Order 1, which is slow to fit, and so is left until the plan is used.
+    Counted {
+        pairs: Histogram,
+        wide: bool,
+        size: usize,
+    },
+}
+
+impl Coding {
+    fn size(&self) -> usize {
+        match self {
+            Self::Fitted(Model { size, .. }) | Self::Counted { size, .. } => *size,
+        }
+    }
+
+    fn model(&self) -> Cow<'_, Model> {
+        match self {
+            Self::Fitted(model) => Cow::Borrowed(model),
+            Self::Counted { pairs, wide, .. } => Cow::Owned(Model::order_1(pairs, *wide)),
+        }
+    }
 }
 
 impl<'a> Plan<'a> {
@@ -79,9 +108,14 @@ impl<'a> Plan<'a> {
         best.filter(|_| plain.size() >= to_beat).unwrap_or(plain)
     }
 
-    /// The length of the stream, to within a few bytes.
+    /// The length of the stream: to within a few bytes from level 7, and below that a few percent of its table.
     pub(crate) fn size(&self) -> usize {
-        self.overhead + self.model.as_ref().map_or(self.symbols.len(), |model| model.size)
+        self.overhead + self.model.as_ref().map_or(self.symbols.len(), Coding::size)
+    }
+
+    pub(crate) fn into_owned(self) -> Plan<'static> {
+        let Self { len, packing, runs, symbols, model, overhead } = self;
+        Plan { len, packing, runs, symbols: symbols.into_owned().into(), model, overhead }
     }
 
     fn stored(data: &'a [u8]) -> Self {
@@ -110,16 +144,24 @@ impl<'a> Plan<'a> {
     /// Takes `model` if it is the smallest so far.
     fn offer(&mut self, model: Model) {
         if self.overhead + model.size < self.size() {
-            self.model = Some(model);
+            self.model = Some(Coding::Fitted(model));
         }
     }
 
     /// This plan with its best model, and with RLE if that is better still. A size of `to_beat` or more is of no use
     /// to the caller.
     fn refined(mut self, effort: &Effort, to_beat: usize) -> Self {
-        self.choose_model(effort, to_beat);
+        let may_collapse =
+            equal_at(&self.symbols, 1) as f64 >= effort.rle_repeat_share * self.symbols.len().max(1) as f64;
+        // Long data is counted just once, in the form that a sample favours.
+        let verdict =
+            (may_collapse && self.symbols.len() >= SAMPLED_LEN).then(|| rle_verdict(&self.symbols, effort)).flatten();
+        if verdict != Some(true) {
+            self.choose_model(effort, to_beat);
+        }
         let to_beat = to_beat.min(effort.less_margin(self.size()));
-        if equal_at(&self.symbols, 1) as f64 >= effort.rle_repeat_share * self.symbols.len().max(1) as f64
+        if may_collapse
+            && verdict != Some(false)
             && let Some(mut collapsed) = self.collapsed().filter(|collapsed| collapsed.overhead < to_beat)
         {
             collapsed.choose_model(effort, to_beat);
@@ -140,24 +182,24 @@ impl<'a> Plan<'a> {
         let counts = pairs.as_ref().map_or_else(|| Histogram::of_bytes(&self.symbols), Histogram::without_contexts);
         self.offer(Model::order_0(&counts, may_be_wide));
 
-        // Fitting an order-1 model is slow, so first see whether even a very small table would let it win.
-        let to_beat = to_beat.min(effort.less_margin(self.size()));
-        if let Some(pairs) = &pairs {
-            let least_table = pairs.cells().len() * 5 / 8 + 2 * counts.cells().len();
-            if self.overhead + MIN_CODED_LEN + least_table + (pairs.entropy_bytes() as usize) < to_beat {
-                let model = Model::order_1(pairs, may_be_wide);
-                if self.overhead + model.size < to_beat {
-                    self.model = Some(model);
-                }
-            }
+        let to_beat = to_beat.min(effort.less_margin(self.size())).saturating_sub(self.overhead);
+        let Some(pairs) = pairs else { return };
+        let size = Model::order_1_estimate(&pairs, may_be_wide);
+        let coding = match effort.fits_all && size - size / 8 < to_beat {
+            true => Coding::Fitted(Model::order_1(&pairs, may_be_wide)),
+            false => Coding::Counted { pairs, wide: may_be_wide, size },
+        };
+        if coding.size() < to_beat {
+            self.model = Some(coding);
         }
     }
 
     /// Writes the stream, leaving out its length if `no_size`.
     pub(crate) fn encode(&self, no_size: bool, simd: Option<Avx2>) -> Vec<u8> {
-        let wide = self.model.as_ref().is_some_and(|model| model.wide);
+        let model = self.model.as_ref().map(Coding::model);
+        let wide = model.as_ref().is_some_and(|model| model.wide);
         let mut flags = Flags::empty();
-        flags.set(Flags::ORDER_1, self.model.as_ref().is_some_and(Model::is_order_1));
+        flags.set(Flags::ORDER_1, model.as_deref().is_some_and(Model::is_order_1));
         flags.set(Flags::X32, wide);
         flags.set(Flags::NO_SIZE, no_size);
         flags.set(Flags::CAT, self.model.is_none());
@@ -175,12 +217,25 @@ impl<'a> Plan<'a> {
         if let Some(runs) = &self.runs {
             runs.write(wide, simd, &mut out);
         }
-        match &self.model {
+        match model {
             Some(model) => model.encode(&self.symbols, simd, &mut out),
             None => out.extend_from_slice(&self.symbols),
         }
         out
     }
+}
+
+/// Whether RLE makes `symbols` smaller at order 1, if a sample leaves little doubt. Runs also leave fewer symbols to code.
+fn rle_verdict(symbols: &[u8], effort: &Effort) -> Option<bool> {
+    /// Counts understate entropy by about this many bytes for each pair that they have seen.
+    const BIAS: f64 = 0.09;
+    let sample = spread_sample(symbols, SAMPLED_LEN / 4);
+    let entropy = |counts: Histogram| counts.entropy_bytes() + BIAS * counts.cells().len() as f64;
+    let Some((runs, literals)) = Runs::collapse(&sample) else { return Some(false) };
+    let ratio = (entropy(Histogram::of_pairs(&literals, 1)) + entropy(Histogram::of_bytes(&runs.metadata)))
+        / entropy(Histogram::of_pairs(&sample, 1));
+    let doubt = if effort.fits_all { 0.03 } else { 0.0 };
+    if ratio < 1.0 - doubt { Some(true) } else { (ratio > 1.02 + doubt).then_some(false) }
 }
 
 /// What a level means for the search.
@@ -192,16 +247,34 @@ struct Effort {
     /// The share of bytes equal to the one before from which RLE is tried.
     rle_repeat_share: f64,
     always_pack_len: usize,
+    /// Whether every order-1 model that comes near to winning is fitted, to know its size.
+    fits_all: bool,
 }
 
 impl Effort {
     fn of(level: Level) -> Self {
         match level.get() {
-            ..=3 => {
-                Self { margin: 50, wide_len: 1 << 13, rle_repeat_share: 0.9, always_pack_len: ALWAYS_PACK_LEN / 16 }
-            }
-            4..=6 => Self { margin: 200, wide_len: 1 << 16, rle_repeat_share: 0.6, always_pack_len: ALWAYS_PACK_LEN },
-            7.. => Self { margin: 2000, wide_len: 1 << 19, rle_repeat_share: 0.2, always_pack_len: usize::MAX },
+            ..=3 => Self {
+                margin: 50,
+                wide_len: 1 << 13,
+                rle_repeat_share: 0.9,
+                always_pack_len: ALWAYS_PACK_LEN / 16,
+                fits_all: false,
+            },
+            4..=6 => Self {
+                margin: 200,
+                wide_len: 1 << 16,
+                rle_repeat_share: 0.6,
+                always_pack_len: ALWAYS_PACK_LEN,
+                fits_all: false,
+            },
+            7.. => Self {
+                margin: 2000,
+                wide_len: 1 << 19,
+                rle_repeat_share: 0.2,
+                always_pack_len: ALWAYS_PACK_LEN * 4,
+                fits_all: true,
+            },
         }
     }
 

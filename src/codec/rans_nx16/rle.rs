@@ -4,7 +4,8 @@ use std::borrow::Cow;
 
 use super::entropy::{compress_metadata, decode_order_0};
 use crate::codec::Error;
-use crate::codec::compare::equal_to_next;
+use crate::codec::compare::{equal_at, equal_to_next};
+use crate::codec::histogram::spread_sample;
 use crate::codec::varint::{Cursor, put_uint7};
 use crate::simd::Avx2;
 
@@ -26,11 +27,8 @@ impl<'a> Runs<'a> {
     /// Splits `data` into metadata and literals, unless no symbol's runs are long enough to save bytes.
     pub(super) fn collapse(data: &[u8]) -> Option<(Self, Vec<u8>)> {
         let mut bytes_saved = [0i32; 256];
-        let mut run_count = 0;
-        for_each_run(data, |symbol, len| {
-            bytes_saved[usize::from(symbol)] += len as i32 - 2;
-            run_count += 1;
-        });
+        for_each_run(&spread_sample(data, 1 << 14), |symbol, len| bytes_saved[usize::from(symbol)] += len as i32 - 2);
+        let run_count = data.len() - equal_at(data, 1);
         let has_lengths = bytes_saved.map(|saved| saved > 0);
         let mut metadata = vec![0];
         metadata.extend((0..=255).filter(|&symbol| has_lengths[usize::from(symbol)]));
@@ -43,13 +41,16 @@ impl<'a> Runs<'a> {
         // Whether a symbol has lengths is unpredictable, so both outputs are written ahead and then stepped over.
         let mut metadata_len = metadata.len();
         metadata.resize(metadata_len + run_count + data.len() / 128 + 1, 0);
-        // A symbol without lengths has runs of two or less on average.
-        let mut literals = vec![0; data.len().min(2 * run_count) + SPLAT];
+        let mut literals = vec![0; data.len().min(run_count + run_count / 4) + SPLAT];
         let mut literal_count = 0;
         let mut long_length = Vec::new();
         for_each_run(data, |symbol, len| {
             let has_length = has_lengths[usize::from(symbol)];
             let repeats = std::hint::select_unpredictable(has_length, 1, len);
+            if literal_count + repeats + SPLAT > literals.len() {
+                std::hint::cold_path();
+                literals.resize(data.len() + SPLAT, 0);
+            }
             splat(&mut literals[literal_count..], symbol, repeats);
             literal_count += repeats;
             if len <= 128 {

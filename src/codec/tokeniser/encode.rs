@@ -8,7 +8,8 @@ use super::{Entropy, Kind};
 use crate::codec::varint::stored_len;
 use crate::codec::{Error, Level};
 
-pub(super) fn encode(input: &[u8], entropy: Entropy, level: Level) -> Result<Vec<u8>, Error> {
+/// With no `entropy`, it is chosen to suit the streams.
+pub(super) fn encode(input: &[u8], entropy: Option<Entropy>, level: Level) -> Result<Vec<u8>, Error> {
     stored_len(input)?;
     let names = Names::split(input, true)?;
     let shared = encode_names(input, &names, entropy, level)?;
@@ -20,13 +21,14 @@ pub(super) fn encode(input: &[u8], entropy: Entropy, level: Level) -> Result<Vec
     Ok(shared)
 }
 
-fn encode_names(input: &[u8], names: &Names, entropy: Entropy, level: Level) -> Result<Vec<u8>, Error> {
+fn encode_names(input: &[u8], names: &Names, entropy: Option<Entropy>, level: Level) -> Result<Vec<u8>, Error> {
     let columns = columns::split(input, &names.rows);
     let encode = |comparison: Comparison| {
         let mut positions = vec![link_streams(names, &comparison.links)];
         let modes = columns.iter().zip(comparison.modes);
         positions.extend(modes.map(|(column, mode)| token_streams(column, mode, &comparison.links)));
 
+        let entropy = entropy.unwrap_or_else(|| streams::entropy_for(&positions));
         let mut out = Vec::new();
         out.extend((input.len() as u32).to_le_bytes());
         out.extend((names.all.len() as u32).to_le_bytes());
@@ -43,8 +45,14 @@ fn link_streams(names: &Names, links: &[Link]) -> Position {
     streams[Kind::Type as usize] = kinds.collect();
     streams[Kind::Diff as usize] =
         Vec::from_iter(links.iter().map(|link| link.distance.to_le_bytes())).into_flattened();
-    let duplicates = names.all.iter().filter(|name| name.duplicate_distance > 0);
-    duplicates.for_each(|name| streams[Kind::Dup as usize].extend(name.duplicate_distance.to_le_bytes()));
+    // Which names are duplicates is unpredictable, so each distance is written, and the next overwrites a zero.
+    let (mut distances, mut count) = (vec![[0; 4]; names.all.len() - names.rows.len() + 1], 0);
+    for name in &names.all {
+        distances[count] = name.duplicate_distance.to_le_bytes();
+        count += usize::from(name.duplicate_distance > 0);
+    }
+    distances.pop();
+    streams[Kind::Dup as usize] = distances.into_flattened();
     streams
 }
 

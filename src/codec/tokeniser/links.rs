@@ -1,5 +1,7 @@
 //! Chooses the earlier name that each name is compared with, and how each column uses the comparison.
 
+use std::ops::Range;
+
 use super::columns::{Column, Token};
 use super::names::{KeyTable, Names, mix};
 use super::{KINDS, Kind};
@@ -57,7 +59,17 @@ impl Link {
     }
 }
 
+/// Which earlier name a row is linked to, if there is one like that. Otherwise it is the name just before.
+#[derive(Debug, Clone)]
+enum Rule {
+    Previous,
+    LastNew,
+    /// The last that agrees in these columns.
+    SameIn(Range<usize>),
+}
+
 pub(super) struct Comparison {
+    rule: Rule,
     /// One for each row.
     pub(super) links: Vec<Link>,
     /// One for each column.
@@ -67,83 +79,106 @@ pub(super) struct Comparison {
 
 /// Tries the name just before, the last new name, and the last name that agrees in some leading columns or in one.
 /// Gives the best by estimate and, from level 7, the one it displaced last, to be judged by their real sizes.
-pub(super) fn choose(names: &Names, columns: &[Column<'_>], level: Level) -> impl Iterator<Item = Comparison> + use<> {
+pub(super) fn choose(names: &Names, columns: &[Column<'_>], level: Level) -> impl Iterator<Item = Comparison> {
     let rows = names.rows.len();
-    let stride = (rows / (24 << level.get())) | 1;
-    let judge = Judge::new(columns, rows, stride);
-    let mut best = judge.compare(link_by(names, |_, _| None));
+    // The rules are tried on the first rows alone.
+    let judged = rows.min(if level.get() <= 5 { 1536 } else { 64 << level.get() });
+    let judge = Judge::new(columns, rows, judged, (judged / (24 << level.get())) | 1);
+    let mut best = judge.compare(Rule::Previous, link(&Rule::Previous, names, columns, judged));
     let mut runner_up = None;
-    let mut consider = |links: Vec<Link>| {
-        let other = judge.compare(links);
+    let mut consider = |rule: Rule, links: Vec<Link>| {
+        let other = judge.compare(rule, links);
         // A margin, because the estimate knows nothing of runs, which favour the plain choice.
         if other.bits < best.bits * 0.99 {
             runner_up = Some(std::mem::replace(&mut best, other));
         }
     };
     if rows < names.all.len() {
-        let mut last_new = None;
-        consider(link_by(names, |index, is_new| if is_new { last_new.replace(index) } else { None }));
+        consider(Rule::LastNew, link(&Rule::LastNew, names, columns, judged));
     }
 
-    let mut prefix_keys = vec![0; rows];
-    let varied = columns.iter().filter(|column| !column.is_constant());
     // Once the leading columns tell most names apart, no more of them can find a relative.
     let mut mostly_new = false;
-    let mut tries = level.get().saturating_sub(1);
-    for (place, column) in varied.enumerate() {
-        if tries == 0 || (mostly_new && level.get() <= 5) {
-            break;
-        }
-        let key = |key: u32, token: &Token| mix(key, u64::from(token.value) << 8 | token.kind as u64);
-        prefix_keys.iter_mut().zip(&column.tokens).for_each(|(prefix, token)| *prefix = key(*prefix, token));
-        // A column that seldom changes adds no new choice.
-        if column.tokens.array_windows().filter(|[a, b]| a != b).count() * 16 < rows {
-            continue;
-        }
-        tries -= 1;
+    let varied = columns.iter().enumerate().filter(|(_, column)| !column.is_constant());
+    // A column that seldom changes adds no new choice.
+    let changes = |column: &Column<'_>| column.tokens[..judged].array_windows().filter(|[a, b]| a != b).count();
+    let tried = varied.enumerate().filter(|(_, (_, column))| changes(column) * 16 >= judged);
+    for (place, (at, _)) in tried.take(usize::from(level.get() - 1)) {
         if !mostly_new {
-            let links = link_by_key(names, &prefix_keys);
-            let differs = |&(link, key): &(&Link, &u32)| prefix_keys.get(link.row as usize) != Some(key);
-            mostly_new = links.iter().zip(&prefix_keys).filter(differs).count() * 2 > rows;
+            let keys = keys_of(&columns[..=at], judged);
+            let links = link_by_key(names, &keys);
+            let differs = |&(link, key): &(&Link, &u32)| keys.get(link.row as usize) != Some(key);
+            mostly_new = links.iter().zip(&keys).filter(differs).count() * 4 > judged * 3;
             if !mostly_new {
-                consider(links);
+                consider(Rule::SameIn(0..at + 1), links);
             }
         }
         if place > 0 && level.get() > 5 {
-            consider(link_by_key(names, &column.tokens.iter().map(|token| key(0, token)).collect::<Vec<_>>()));
+            consider(Rule::SameIn(at..at + 1), link(&Rule::SameIn(at..at + 1), names, columns, judged));
+        } else if mostly_new {
+            break;
         }
     }
-    [best].into_iter().chain(runner_up.filter(|_| level.get() >= 7))
+    let chosen = [best].into_iter().chain(runner_up.filter(|_| level.get() >= 7));
+    chosen.map(move |chosen| match judged < rows {
+        true => Comparison { links: link(&chosen.rule, names, columns, rows), ..chosen },
+        false => chosen,
+    })
 }
 
-/// Links each row to the name that `earlier` gives, or else to the name just before. `earlier` sees every name's index
-/// in turn, and whether it is a row.
-fn link_by(names: &Names, mut earlier: impl FnMut(u32, bool) -> Option<u32>) -> Vec<Link> {
-    let mut links = Vec::with_capacity(names.rows.len());
-    for (index, name) in (0u32..).zip(&names.all) {
-        let is_new = name.duplicate_distance == 0;
-        let chosen = earlier(index, is_new).or(index.checked_sub(1));
-        if is_new {
-            links.push(
-                chosen.map_or(Link::NONE, |chosen| Link {
-                    distance: index - chosen,
-                    row: names.all[chosen as usize].row,
-                }),
-            );
+/// The links of the first `rows` rows.
+fn link(rule: &Rule, names: &Names, columns: &[Column<'_>], rows: usize) -> Vec<Link> {
+    let mut last_new = None;
+    match rule {
+        Rule::Previous => link_by(names, rows, |_, _| None),
+        Rule::LastNew => link_by(names, rows, |index, is_new| {
+            let earlier = last_new;
+            last_new = if is_new { Some(index) } else { last_new };
+            earlier
+        }),
+        Rule::SameIn(range) => link_by_key(names, &keys_of(&columns[range.clone()], rows)),
+    }
+}
+
+/// For each of the first `rows` rows, a hash of its tokens in `columns`.
+fn keys_of(columns: &[Column<'_>], rows: usize) -> Vec<u32> {
+    let mut keys = vec![0; rows];
+    for column in columns.iter().filter(|column| !column.is_constant()) {
+        for (key, token) in keys.iter_mut().zip(&column.tokens) {
+            *key = mix(*key, u64::from(token.value) << 8 | token.kind as u64);
         }
+    }
+    keys
+}
+
+/// Links each of the first `rows` rows to the name that `earlier` gives, or else to the name just before. `earlier`
+/// sees every name's index in turn, and whether it is a row.
+#[inline(always)]
+fn link_by(names: &Names, rows: usize, mut earlier: impl FnMut(u32, bool) -> Option<u32>) -> Vec<Link> {
+    let (mut links, mut count) = (vec![Link::NONE; rows], 0);
+    // Whether a name is new is unpredictable, so each gets a link, and the next overwrites that of a duplicate.
+    for (index, name) in (0u32..).zip(&names.all) {
+        let Some(link) = links.get_mut(count) else { break };
+        let is_new = name.duplicate_distance == 0;
+        if let Some(chosen) = earlier(index, is_new).or(index.checked_sub(1)) {
+            *link = Link { distance: index - chosen, row: names.all[chosen as usize].row };
+        }
+        count += usize::from(is_new);
     }
     links
 }
 
+/// Links as many rows as there are `keys`.
 fn link_by_key(names: &Names, keys: &[u32]) -> Vec<Link> {
     let mut latest = KeyTable::new(keys.len());
-    link_by(names, |index, _| latest.replace(keys[names.all[index as usize].row as usize], index))
+    link_by(names, keys.len(), |index, _| latest.replace(keys[names.all[index as usize].row as usize], index))
 }
 
-/// Estimates sizes from every `stride`th row.
+/// Estimates the sizes of all `rows` from every `stride`th of the first `judged`.
 struct Judge<'a> {
     columns: &'a [Column<'a>],
     rows: usize,
+    judged: usize,
     stride: usize,
     /// For each column and sampled row, the bits of the token's value when it is spelled out.
     literal_bits: Vec<Vec<f32>>,
@@ -158,12 +193,12 @@ fn byte_costs(bytes: impl Iterator<Item = u8>) -> [f32; 256] {
 }
 
 impl<'a> Judge<'a> {
-    fn new(columns: &'a [Column<'a>], rows: usize, stride: usize) -> Self {
+    fn new(columns: &'a [Column<'a>], rows: usize, judged: usize, stride: usize) -> Self {
         let literal_bits = |column: &Column<'_>| {
             if column.is_constant() {
                 return Vec::new();
             }
-            let sampled = || column.tokens.iter().step_by(stride);
+            let sampled = || column.tokens[..judged].iter().step_by(stride);
             let text = |token: &Token| column.strings[token.value as usize].iter().copied().chain([0]);
             let is_string = |token: &&Token| token.kind == Kind::String;
             let text_costs = byte_costs(sampled().filter(is_string).flat_map(text));
@@ -183,10 +218,10 @@ impl<'a> Judge<'a> {
             };
             sampled().map(bits).collect()
         };
-        Self { columns, rows, stride, literal_bits: columns.iter().map(literal_bits).collect() }
+        Self { columns, rows, judged, stride, literal_bits: columns.iter().map(literal_bits).collect() }
     }
 
-    fn compare(&self, links: Vec<Link>) -> Comparison {
+    fn compare(&self, rule: Rule, links: Vec<Link>) -> Comparison {
         let mut lanes = [[0; 256]; 3];
         for link in links.iter().skip(1).step_by(self.stride) {
             lanes.iter_mut().zip(link.distance.to_le_bytes()).for_each(|(lane, byte)| lane[usize::from(byte)] += 1);
@@ -199,7 +234,7 @@ impl<'a> Judge<'a> {
             modes.push(mode);
             bits += column_bits;
         }
-        Comparison { links, modes, bits }
+        Comparison { rule, links, modes, bits }
     }
 
     /// The bits of a whole stream whose sample has these counts, its table included.
@@ -209,7 +244,7 @@ impl<'a> Judge<'a> {
     }
 
     fn scale(&self) -> f64 {
-        self.rows as f64 / self.rows.div_ceil(self.stride) as f64
+        self.rows as f64 / self.judged.div_ceil(self.stride) as f64
     }
 
     fn best_mode(&self, column: &Column<'_>, literal_bits: &[f32], links: &[Link]) -> (Mode, f64) {

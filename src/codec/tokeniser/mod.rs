@@ -38,7 +38,12 @@ pub enum Entropy {
 /// # Errors
 /// [`Error::Unsupported`] if `names` does not end in a NUL, or holds over ten million strings or 2 GiB.
 pub fn encode(names: &[u8], entropy: Entropy, level: Level) -> Result<Vec<u8>, Error> {
-    encode::encode(names, entropy, level)
+    encode::encode(names, Some(entropy), level)
+}
+
+/// As [`encode`], over rANS unless the names have a field that gains much by the range codec.
+pub(super) fn encode_with_either(names: &[u8], level: Level) -> Result<Vec<u8>, Error> {
+    encode::encode(names, None, level)
 }
 
 /// Decompresses a stream to its strings, each followed by a NUL, which take at most `max_len` bytes in all.

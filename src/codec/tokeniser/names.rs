@@ -1,6 +1,7 @@
 //! Splits the input into names and finds those that repeat an earlier one.
 
 use crate::codec::Error;
+use crate::codec::compare::are_equal;
 
 /// htslib refuses more.
 const MAX_NAMES: usize = 10_000_000;
@@ -50,7 +51,7 @@ impl Names {
             let span = Span { start, end: end as u32 };
             start = span.end + 1;
             let text = span.of(input);
-            let same = |&earlier: &u32| names.rows[names.all[earlier as usize].row as usize].of(input) == text;
+            let same = |&earlier: &u32| are_equal(names.rows[names.all[earlier as usize].row as usize].of(input), text);
             match share_duplicates.then(|| latest.replace(hash(text), index)).flatten().filter(same) {
                 Some(earlier) => {
                     names.all.push(Name { duplicate_distance: index - earlier, ..names.all[earlier as usize] })

@@ -1,7 +1,7 @@
 //! The byte streams of each token position, to and from their compressed form.
 
 use super::{Entropy, KINDS, Kind, POSITIONS};
-use crate::codec::histogram::byte_counts;
+use crate::codec::histogram::{byte_counts, entropy_bits};
 use crate::codec::varint::{Cursor, put_uint7, stored_len};
 use crate::codec::{Error, Level, range, rans_nx16, stripe};
 use crate::simd::Avx2;
@@ -56,17 +56,58 @@ fn compress(bytes: &[u8], kind: Kind, entropy: Entropy, level: Level) -> Result<
         Entropy::Rans => rans_nx16::encode_best(bytes, level),
         Entropy::Range => range::encode_best(bytes, level),
     };
+    // The range codec can hand its data to bzip2, whose sort finds whole values again.
+    let sorted = || range::encode(bytes, range::Flags::EXT);
+    if kind == Kind::String && entropy == Entropy::Range && level.get() >= 7 && bytes.len() >= SURELY_STRIPED {
+        return Ok(std::cmp::min_by_key(whole()?, sorted()?, Vec::len));
+    }
     if !matches!(kind, Kind::Digits | Kind::Padded | Kind::Dup | Kind::Diff) || bytes.len() <= 16 {
         return whole();
+    }
+    let sparse_saving = if entropy == Entropy::Range { sparse_saving(bytes) } else { 0.0 };
+    if sparse_saving > 0.05 * bytes.len() as f64 {
+        return sorted();
     }
     let striped = match entropy {
         Entropy::Rans => striped_rans(bytes, level)?,
         Entropy::Range => range::encode_striped(bytes, 4)?,
     };
-    if bytes.len() >= SURELY_STRIPED && level.get() < 7 {
-        return Ok(striped);
+    let mut best = striped;
+    if sparse_saving > 0.0 {
+        best = std::cmp::min_by_key(best, sorted()?, Vec::len);
     }
-    Ok(std::cmp::min_by_key(striped, whole()?, Vec::len))
+    if bytes.len() < SURELY_STRIPED || level.get() >= 8 {
+        best = std::cmp::min_by_key(best, whole()?, Vec::len);
+    }
+    Ok(best)
+}
+
+/// The range codec if bzip2 would save much of a stream of numbers, and else rANS, which is quicker.
+pub(super) fn entropy_for(positions: &[Position]) -> Entropy {
+    let mut numbers =
+        positions.iter().flat_map(|position| [Kind::Digits, Kind::Padded].map(|kind| &position[kind as usize]));
+    if numbers.any(|bytes| sparse_saving(bytes) > 500.0) { Entropy::Range } else { Entropy::Rans }
+}
+
+/// About how many bytes a sort of these 32-bit numbers saves, over coding each of their bytes apart. It gains if they
+/// take few of the values in their range, as x and y do on a patterned flow cell, whose wells lie on a lattice.
+fn sparse_saving(bytes: &[u8]) -> f64 {
+    /// What bzip2 spends beyond the values' entropy: on each number, and on the first sight of each value.
+    const BITS_EACH: f64 = 0.3;
+    const BITS_WHEN_NEW: f64 = 3.5;
+    let numbers = || bytes.as_chunks().0.iter().map(|&number| u32::from_le_bytes(number));
+    let highest = numbers().max().unwrap_or(0) as usize;
+    if numbers().len() < 2048 || !(1024..1 << 18).contains(&highest) {
+        return 0.0;
+    }
+    let mut counts = vec![0u32; highest + 1];
+    numbers().for_each(|number| counts[number as usize] += 1);
+    let mut lows = [0; 256];
+    counts.chunks(256).for_each(|row| lows.iter_mut().zip(row).for_each(|(low, count)| *low += count));
+    let apart = entropy_bits(lows) + entropy_bits(counts.chunks(256).map(|row| row.iter().sum()));
+    counts.retain(|&count| count > 0);
+    let sorted = BITS_EACH * numbers().len() as f64 + BITS_WHEN_NEW * counts.len() as f64 + entropy_bits(counts);
+    ((apart - sorted) / 8.0).max(0.0)
 }
 
 /// Codes each byte of 32-bit numbers as a stream of its own.

@@ -2,6 +2,10 @@
 //!
 //! Each thread keeps its compressors and its decompressor, as setting one up costs more than a small block does.
 
+mod huffman;
+pub(super) mod runs;
+pub(super) mod short_matches;
+
 use super::{Error, Level};
 
 const DAMAGED: Error = Error::Corrupt("not a valid deflate stream");
@@ -18,6 +22,15 @@ pub(crate) fn inflate_exact(src: &[u8], out: &mut [u8]) -> Result<(), Error> {
 /// Appends `data`, deflated, to `out`.
 pub(crate) fn deflate_into(data: &[u8], level: Level, out: &mut Vec<u8>) {
     backend::deflate(data, level, out);
+}
+
+/// Whether both flate2 and the build's own inflater give `data` back from what `deflate` makes of it.
+#[cfg(test)]
+fn inflates_again(deflate: fn(&[u8], &mut Vec<u8>), data: &[u8]) -> bool {
+    let (mut stream, mut by_flate2, mut by_own) = (Vec::new(), Vec::new(), vec![0; data.len()]);
+    deflate(data, &mut stream);
+    std::io::copy(&mut flate2::read::DeflateDecoder::new(&stream[..]), &mut by_flate2).unwrap();
+    inflate_exact(&stream, &mut by_own).is_ok() && by_own == data && by_flate2 == data
 }
 
 #[cfg(feature = "libdeflate")]
