@@ -28,7 +28,7 @@ function samLine(record) {
     record.getReadBases(),
     String.fromCharCode(...record.qualityScores.map(score => score + 33)),
     ...tags,
-    `RG:Z:${'ab'[record.readGroupId]}`,
+    ...(record.readGroupId < 0 ? [] : [`RG:Z:${'ab'[record.readGroupId]}`]),
   ].join('\t')
 }
 

@@ -34,6 +34,18 @@ fn samtools_reads_every_codec_mode() {
 }
 
 #[test]
+fn samtools_reads_each_way_of_saving_bytes() {
+    let peers = Peer::both_samtools();
+    for (name, sample) in shapes::all() {
+        let folder = Folder::with(&sample);
+        folder.cramkit("convert in.sam -o out.cram --profile archive");
+        for peer in &peers {
+            assert_carried(&peer.run(&folder, "view out.cram"), &sample.sam, format_args!("{} {name}", peer.name));
+        }
+    }
+}
+
+#[test]
 fn samtools_gets_all_that_standard_cram_can_carry_of_awkward_records() {
     let peers = Peer::both_samtools();
     for seed in 0..24 {

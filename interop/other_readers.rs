@@ -39,13 +39,25 @@ fn without_md_nm(sam: &str) -> String {
 
 #[test]
 fn noodles_reads_every_profile_and_codec_mode() {
-    let sample = Sample::new(3000, 9).with_barcodes();
-    let folder = Folder::with(&sample);
+    noodles_reads(&Sample::new(3000, 9).with_barcodes(), layouts().into_iter().chain(codec_modes()));
+}
+
+#[test]
+fn noodles_and_cram_js_read_each_way_of_saving_bytes() {
+    for (_, sample) in shapes::all() {
+        let options = "-T ref.fa --embed-reference --profile archive";
+        noodles_reads(&sample, [options.into()]);
+        cram_js_reads(&sample, [options.into()]);
+    }
+}
+
+fn noodles_reads(sample: &Sample, ways: impl IntoIterator<Item = String>) {
+    let folder = Folder::with(sample);
     let record = |(name, bases): &(String, String)| {
         fasta::Record::new(fasta::record::Definition::new(&**name, None), bases.clone().into_bytes().into())
     };
     let repository = fasta::Repository::new(sample.contigs.iter().map(record).collect::<Vec<_>>());
-    for (name, options) in write_all(&folder, layouts().into_iter().chain(codec_modes())) {
+    for (name, options) in write_all(&folder, ways) {
         let builder =
             noodles_cram::io::reader::Builder::default().set_reference_sequence_repository(repository.clone());
         let mut reader = builder.build_from_path(folder.path(name)).unwrap();
@@ -64,14 +76,17 @@ fn noodles_reads_every_profile_and_codec_mode() {
 
 #[test]
 fn cram_js_reads_every_profile_and_codec_mode() {
+    cram_js_reads(&Sample::new(3000, 10).with_barcodes(), layouts().into_iter().chain(codec_modes()));
+}
+
+fn cram_js_reads(sample: &Sample, ways: impl IntoIterator<Item = String>) {
     let Some(peer) = Peer::cram_js() else { return };
-    let sample = Sample::new(3000, 10).with_barcodes();
-    let folder = Folder::with(&sample);
+    let folder = Folder::with(sample);
     let placed: String =
         record_lines(&sample.sam).into_iter().filter(|line| line.contains("\tchr")).map(|line| line + "\n").collect();
     // cram-js takes a linked mate's length for its span, and drops the sign, so its TLEN is its own fault.
     let without_tlen = |sam: &str| with_fields(sam, |at, _| at != 8);
-    let files = write_all(&folder, layouts().into_iter().chain(codec_modes()));
+    let files = write_all(&folder, ways);
     peer.run(&folder, &files.iter().fold("ref.fa".to_owned(), |args, (name, _)| format!("{args} {name}")));
     for (printed, options) in printed_for(&folder, &files) {
         assert_carried(&without_tlen(&printed), &without_tlen(&without_md_nm(&placed)), options);
@@ -80,13 +95,23 @@ fn cram_js_reads_every_profile_and_codec_mode() {
 
 #[test]
 fn htsjdk_reads_every_profile_as_3_0() {
-    let (Some(peer), Some(samtools)) = (Peer::htsjdk(), Peer::samtools()) else { return };
-    let sample = Sample::new(6000, 11).with_barcodes();
-    let folder = Folder::with(&sample);
-    samtools.run(&folder, "faidx ref.fa");
     // htsjdk 3.0 has a fault of its own on gapped reads with no reference, in samtools' files too.
     let is_readable = |options: &String| options.contains("3.0") && !options.contains("--no-reference");
-    let files = write_all(&folder, layouts().into_iter().filter(is_readable));
+    htsjdk_reads(&Sample::new(6000, 11).with_barcodes(), layouts().into_iter().filter(is_readable));
+}
+
+#[test]
+fn htsjdk_reads_mates_that_start_together_and_contigs_cut_apart() {
+    for sample in [shapes::every_kind_of_mates_that_start_together(), shapes::small_deep_contigs()] {
+        htsjdk_reads(&sample, ["-T ref.fa --embed-reference --cram-version 3.0".into()]);
+    }
+}
+
+fn htsjdk_reads(sample: &Sample, ways: impl IntoIterator<Item = String>) {
+    let (Some(peer), Some(samtools)) = (Peer::htsjdk(), Peer::samtools()) else { return };
+    let folder = Folder::with(sample);
+    samtools.run(&folder, "faidx ref.fa");
+    let files = write_all(&folder, ways);
     peer.run_each(&folder, files.iter().map(|(name, _)| format!("ref.fa {name} {name}.sam")));
     for (printed, options) in printed_for(&folder, &files) {
         assert_carried(&printed, &without_md_nm(&sample.sam), options);

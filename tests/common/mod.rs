@@ -6,6 +6,7 @@ pub mod layouts;
 #[path = "../../examples/sample/mod.rs"]
 pub mod sample;
 pub mod server;
+pub mod shapes;
 pub mod specs;
 
 use std::io::{Cursor, Read};

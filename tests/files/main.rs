@@ -20,6 +20,7 @@ mod real_inputs;
 mod references;
 mod released;
 mod sam_input;
+mod sizes;
 mod sorting;
 mod threads;
 mod urls;

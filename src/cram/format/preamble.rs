@@ -121,8 +121,10 @@ impl Preamble {
 }
 
 fn header_block(bytes: Vec<u8>) -> Result<Block<'static>> {
+    // In a small file the header counts, and a long search through it is soon over.
+    let level = Level::new(8).filter(|_| bytes.len() < 1 << 20).unwrap_or_default();
     // Readers take no other method here.
-    let gzipped = gzip::encode(&bytes, Level::DEFAULT)?;
+    let gzipped = gzip::encode(&bytes, level)?;
     let mut block = Block::raw(Content::FileHeader, 0, bytes);
     if gzipped.len() < block.raw_len && block.raw_len <= header_allowance(gzipped.len()) {
         (block.method, block.data) = (Method::Gzip, gzipped.into());

@@ -53,7 +53,7 @@ pub(crate) fn fit(pairs: impl Iterator<Item = u8>) -> ([u8; 5], [u8; 256]) {
         SAFE_ORDERS.map(|order| order.map(|place| counts[usize::from(place)].into()))
     });
     let (mut matrix, mut codes) = ([0; 5], [0; 256]);
-    for (reference, order) in best_orders(&uses, [0; 4]).1.into_iter().enumerate() {
+    for (reference, order) in best_orders(&uses).into_iter().enumerate() {
         for ((pair, (_, shift)), code) in pairs_of(reference).zip(alternatives(reference)).zip(SAFE_ORDERS[order]) {
             matrix[reference] |= code << shift;
             codes[pair] = code;
@@ -62,18 +62,20 @@ pub(crate) fn fit(pairs: impl Iterator<Item = u8>) -> ([u8; 5], [u8; 256]) {
     (matrix, codes)
 }
 
-/// The orders for the last `rows` that make the codes' uses most uneven, by the sum of their squares.
-fn best_orders(rows: &[[[u64; 4]; 10]], used: [u64; 4]) -> (u64, [usize; 5]) {
-    let Some((row, rest)) = rows.split_first() else { return (used.iter().map(|uses| uses * uses).sum(), [0; 5]) };
-    let mut best = (0, [0; 5]);
-    // Substitutions of N are rare, so their row's order is not worth ten times the search.
-    let tried = if rest.is_empty() { &row[..1] } else { row };
-    for (order, uses) in tried.iter().enumerate().filter(|&(order, uses)| !row[..order].contains(uses)) {
-        let (score, mut orders) = best_orders(rest, std::array::from_fn(|code| used[code] + uses[code]));
-        orders[BASES.len() - rows.len()] = order;
-        best = if score > best.0 { (score, orders) } else { best };
-    }
-    best
+/// The orders for the `rows` that make the codes' uses most uneven, by the sum of their squares. From each order of the
+/// first row, the others are taken in turn.
+fn best_orders(rows: &[[[u64; 4]; 10]; 5]) -> [usize; 5] {
+    let with = |used: [u64; 4], uses: [u64; 4]| std::array::from_fn(|code| used[code] + uses[code]);
+    let score = |used: [u64; 4]| used.iter().map(|uses| uses * uses).sum::<u64>();
+    let from_first = |first: usize| {
+        let (mut orders, mut used) = ([first; 5], rows[0][first]);
+        for (row, order) in rows.iter().zip(&mut orders).skip(1) {
+            *order = (0..row.len()).rev().max_by_key(|&order| score(with(used, row[order]))).unwrap_or(0);
+            used = with(used, row[*order]);
+        }
+        (score(used), orders)
+    };
+    (0..SAFE_ORDERS.len()).rev().map(from_first).max_by_key(|&(score, _)| score).map_or([0; 5], |best| best.1)
 }
 
 /// A matrix turned round for reading.

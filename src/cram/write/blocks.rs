@@ -47,6 +47,11 @@ impl<'a> BlockWriter<'a> {
         self.waiting.push((slice, Uncompressed { id, data, layout, codecs }));
     }
 
+    /// Compresses a block of the first slice at once.
+    pub fn add_now(&mut self, id: i32, column: Column, data: &[u8], shape: Shape) -> &mut Block<'static> {
+        self.slices[0].push_mut(self.compressor.compress(id, data, shape, self.map.codecs(column)))
+    }
+
     /// All that has been added to one slice, compressed.
     pub fn blocks(&mut self, slice: usize) -> &mut Vec<Block<'static>> {
         let (numbers, waiting): (Vec<_>, _) = self.waiting.drain(..).unzip();
@@ -56,7 +61,13 @@ impl<'a> BlockWriter<'a> {
         &mut self.slices[slice]
     }
 
-    /// Puts `data` in the first slice in place of some of its blocks, under the first one's id, if it is smaller.
+    /// Puts `data` in the first slice in place of some blocks that are still waiting, under the first one's id.
+    pub fn replace(&mut self, ids: &[i32], data: Vec<u8>) {
+        self.waiting.retain(|(_, block)| !ids.contains(&block.id));
+        self.add(0, ids[0], None, data, Layout::BYTES);
+    }
+
+    /// As [`Self::replace`], for any blocks, if that is smaller.
     pub fn replace_if_smaller(&mut self, ids: &[i32], data: &[u8]) -> bool {
         let joined = self.compressor.compress(ids[0], data, Shape::Bytes, self.map.others());
         let blocks = self.blocks(0);
@@ -124,9 +135,27 @@ impl<'a> BlockWriter<'a> {
     }
 }
 
+/// The ITF8 of a value under 2^14, and how many of its bytes count. Which it is, is too unpredictable for a branch.
+#[inline(always)]
+pub(super) fn short_itf8(value: i32) -> ([u8; 2], usize) {
+    let (value, is_long) = (value as u16, value >= 0x80);
+    (std::hint::select_unpredictable(is_long, value | 0x8000, value << 8).to_be_bytes(), 1 + usize::from(is_long))
+}
+
 fn itf8_bytes(values: &[i32]) -> Vec<u8> {
-    if values.iter().fold(0, |any, value| any | value) as u32 <= 0x7F {
+    let all_bits = values.iter().fold(0, |any, value| any | value) as u32;
+    if all_bits < 1 << 7 {
         return values.iter().map(|&value| value as u8).collect();
+    }
+    if all_bits < 1 << 14 {
+        let (mut data, mut len) = (vec![0; 2 * values.len()], 0);
+        for &value in values {
+            let (bytes, count) = short_itf8(value);
+            data[len..len + 2].copy_from_slice(&bytes);
+            len += count;
+        }
+        data.truncate(len);
+        return data;
     }
     let mut data = Vec::with_capacity(values.len() * 3);
     values.iter().for_each(|&value| data.itf8(value));

@@ -3,7 +3,7 @@
 use super::tags::TagColumn;
 use crate::codec::fqzcomp;
 use crate::cram::format::series::Series;
-use crate::record::view::Flags;
+use crate::record::view::{Flags, Record};
 
 /// The stop byte of names and bases. The tokeniser gives back no other.
 pub(super) const STOP: u8 = 0;
@@ -46,11 +46,20 @@ impl Columns {
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Run {
     pub len: u32,
-    pub flags: Flags,
+    flags: Flags,
+    position: i32,
+}
+
+impl Run {
+    #[inline]
+    pub fn new(len: usize, record: Record) -> Self {
+        Self { len: len as u32, flags: record.flags(), position: record.fixed().position }
+    }
 }
 
 impl From<&Run> for fqzcomp::Record {
     fn from(run: &Run) -> Self {
         Self::new(run.len, run.flags.contains(Flags::REVERSE), run.flags.contains(Flags::READ_2))
+            .starting_at(run.position.try_into().ok())
     }
 }

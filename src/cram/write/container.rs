@@ -5,9 +5,9 @@ use super::compressor::Layout;
 use super::context::Context;
 use super::encoding_map::Column;
 use super::planner::Plan;
-use super::reference_choice::{Basis, Survey};
+use super::reference_choice::{Basis, Survey, cut_for_embedding};
 use super::settings::ReferenceUse;
-use super::sharing::Sharers;
+use super::sharing;
 use super::slice_builder::{self, BuiltSlice};
 use super::tag_blocks;
 use super::tags::TagDictionary;
@@ -34,17 +34,39 @@ pub(crate) struct Encoded {
     pub lacks_md5s: bool,
 }
 
-/// One container, or more if one would be past the limits that readers set.
+/// One container, or more if some contigs do better alone, or if one would be past the limits that readers set.
 pub(crate) fn encode(plan: &Plan, context: &Context) -> Result<Vec<Encoded>> {
     let slices: Vec<Vec<Record>> = plan.slices.iter().map(|parts| records_of(parts)).collect();
     let mut encoded = Vec::new();
-    encode_or_halve(&slices.iter().map(Vec::as_slice).collect::<Vec<_>>(), plan.records_before, context, &mut encoded)?;
+    let parts = slices.iter().map(|records| cut_for_embedding(records, context)).collect::<Result<Vec<_>>>()?.concat();
+    let mut before = plan.records_before;
+    // The slices of a container are all on one contig, or all on many.
+    for container in parts.chunks(if parts.len() > slices.len() { 1 } else { parts.len() }) {
+        encode_or_halve(container, before, context, &mut encoded)?;
+        before += container.iter().map(|records| records.len() as u64).sum::<u64>();
+    }
     Ok(encoded)
 }
 
+/// Each record says where the next starts, and has mostly left the cache. So several parts are walked at once, and
+/// their waits for memory overlap.
 fn records_of(parts: &[Batch]) -> Vec<Record<'_>> {
-    let mut records = Vec::with_capacity(parts.iter().map(Batch::len).sum());
-    parts.iter().for_each(|part| records.extend(part.iter()));
+    const AT_ONCE: usize = 8;
+    let Some(first) = parts.iter().find_map(|part| part.iter().next()) else { return Vec::new() };
+    let mut records = vec![first; parts.iter().map(Batch::len).sum()];
+    let mut rest = &mut records[..];
+    let mut walks =
+        parts.iter().map(|part| rest.split_off_mut(..part.len()).unwrap_or_default().iter_mut().zip(part.iter()));
+    let mut going: Vec<_> = walks.by_ref().take(AT_ONCE).collect();
+    while !going.is_empty() {
+        going.retain_mut(|walk| match walk.next() {
+            Some((place, record)) => {
+                *place = record;
+                true
+            }
+            None => walks.next().map(|next| *walk = next).is_some(),
+        });
+    }
     records
 }
 
@@ -112,7 +134,7 @@ fn compress(
     context: &Context,
 ) -> Result<Container<'static>> {
     let mut writer = BlockWriter::new(context, &built);
-    let sharers = Sharers::find(&built, &dictionary, &context.settings);
+    let shared = sharing::find(&built, &dictionary, &context.settings);
     writer.add_series(&mut built, &mut header);
     for (number, &key) in dictionary.keys.iter().enumerate() {
         let columns = built.iter_mut().map(|slice| slice.columns.tags.get_mut(number).map(std::mem::take));
@@ -123,7 +145,7 @@ fn compress(
         }
     }
 
-    sharers.share(&mut header, &mut writer);
+    sharing::apply(shared, &mut header, &mut writer);
 
     let mut slices = Vec::new();
     for (number, slice) in built.into_iter().enumerate() {

@@ -118,13 +118,13 @@ impl EncodingMap {
     /// A profile's table, with the best codecs that `version` has.
     pub fn of_profile(profile: Profile, version: Version) -> Self {
         let modern = version >= Version::V3_1;
-        let names = if profile == Profile::Archive { Entropy::Range } else { Entropy::Rans };
         // Each codec with the first profile to have it. fqzcomp and the tokeniser take only blocks of their kind.
         let table = [
             (Profile::Fast, Codec::Gzip, true),
             (Profile::Normal, Codec::Rans4x8(None), !modern),
             (Profile::Normal, Codec::RansNx16(None), modern),
-            (Profile::Normal, Codec::Tokeniser(names), modern),
+            (Profile::Normal, Codec::Tokeniser(Entropy::Rans), modern && profile < Profile::Archive),
+            (Profile::Small, Codec::Tokeniser(Entropy::Range), modern),
             (Profile::Small, Codec::Fqzcomp, modern),
             (Profile::Small, Codec::Bzip2, true),
             (Profile::Archive, Codec::Range(None), modern),

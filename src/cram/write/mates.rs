@@ -1,8 +1,11 @@
 //! Finds the pairs whose mate fields every reader works out alike, and so need not be stored.
 
-use rustc_hash::FxHashMap;
+use std::hash::BuildHasher;
+
+use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::standard;
+use crate::codec::compare::are_equal;
 use crate::record::view::{Flags, Record};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -16,7 +19,7 @@ pub(super) enum Link {
 /// With `names_by_link`, a link is also the only way to give two records one generated name.
 pub(super) fn link(records: &[Record], names_by_link: bool) -> Vec<Link> {
     let mut links = vec![Link::None; records.len()];
-    let mut waiting = FxHashMap::<&[u8], usize>::default();
+    let mut waiting = FxHashMap::<u64, usize>::with_capacity_and_hasher(records.len() / 8, FxBuildHasher);
     for (index, &record) in records.iter().enumerate() {
         let fixed = record.fixed();
         let unplaced = names_by_link && is_unplaced(record);
@@ -24,16 +27,21 @@ pub(super) fn link(records: &[Record], names_by_link: bool) -> Vec<Link> {
         if kind != Flags::PAIRED || fixed.contig != fixed.mate_contig || (fixed.template_length == 0 && !unplaced) {
             continue;
         }
+        let key = FxBuildHasher.hash_one(record.name());
         if fixed.template_length <= 0
-            && let Some(first) = waiting.remove(record.name())
+            && let Some(first) = waiting.remove(&key)
         {
             let pair = [records[first], record];
             let fits = if unplaced { is_unplaced(pair[0]) } else { face_each_other(pair) };
-            if fits && mirror_each_other(pair) && !(names_by_link && pair.iter().any(|&one| has_other_parts(one))) {
+            if fits
+                && are_equal(pair[0].name(), record.name())
+                && mirror_each_other(pair)
+                && !(names_by_link && pair.iter().any(|&one| has_other_parts(one)))
+            {
                 (links[first], links[index]) = (Link::Ahead((index - first - 1) as u32), Link::Behind);
             }
         } else if fixed.template_length >= 0 {
-            waiting.insert(record.name(), index);
+            waiting.insert(key, index);
         }
     }
     links
@@ -52,11 +60,13 @@ pub(super) fn has_other_parts(record: Record) -> bool {
 /// htslib measures a template between its outermost ends, and htsjdk between its 5' ends. Here the two agree.
 #[inline]
 fn face_each_other([left, right]: [Record; 2]) -> bool {
+    // Of two that start together, htslib gives the positive length to read 1, and noodles to the first.
+    let is_first_read = |record: Record| record.flags().contains(Flags::READ_1);
     let strand = |record: Record| record.flags() & (Flags::UNMAPPED | Flags::REVERSE);
     let end = |record: Record| i64::from(record.fixed().position) + record.cigar().reference_length() as i64;
     let (start, right_start, right_end) = (i64::from(left.fixed().position), right.fixed().position.into(), end(right));
     (strand(left), strand(right)) == (Flags::empty(), Flags::REVERSE)
-        && start < right_start
+        && (start < right_start || (start == right_start && is_first_read(left) && !is_first_read(right)))
         && right_start < right_end
         && end(left) <= right_end
         && [left.template_length(), -right.template_length()] == [right_end - start; 2]

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::consensus::consensus;
+use super::consensus::{self, consensus};
 use super::context::Context;
 use super::settings::ReferenceUse;
 use crate::cram::format::slice::Placement;
@@ -79,25 +79,60 @@ impl Survey {
 
     /// What to store the slice against in a container that needs no reference.
     pub fn own_basis(&self, records: &[Record], placement: Placement, fits: bool, context: &Context) -> Result<Basis> {
-        let Some(contig) = context.header.contig(placement.contig as usize) else { return Ok(Basis::Nothing) };
-        let [(_, Range { start, end })] = self.coverage.runs[..] else { return Ok(Basis::Nothing) };
-        let (span, mut bases) = ((end - start) as u64, Vec::new());
-        if context.settings.reference_use == ReferenceUse::None || !is_dense(span, self.aligned_bases) {
-            return Ok(Basis::Nothing);
-        }
-        // Some readers fail on a reference that runs past LN, and htslib gives N past the end of the FASTA's contig.
-        let in_fasta = context.genome.find(placement.contig)?.map_or(u64::MAX, |found| found.len());
-        if end as u64 > contig.length().min(in_fasta).min(i32::MAX as u64) {
-            return Ok(Basis::Nothing);
-        }
+        let Some(Range { start, end }) = self.span_to_embed(placement, context)? else { return Ok(Basis::Nothing) };
         if fits {
+            let mut bases = Vec::new();
             context.genome.require(placement.contig)?.append(start as u64..end as u64, &mut bases)?;
             return Ok(Basis::Embedded(bases));
         }
         let bases = consensus(records, start..end);
-        let covered = bases.iter().filter(|&&base| base != b'N').count() as u64;
-        Ok(if 4 * covered <= 3 * self.aligned_bases { Basis::Consensus(bases) } else { Basis::Nothing })
+        Ok(if consensus::saving(records, &bases, start) > 0.0 { Basis::Consensus(bases) } else { Basis::Nothing })
     }
+
+    /// The stretch of one contig that the slice could embed, if its reads are dense there.
+    fn span_to_embed(&self, placement: Placement, context: &Context) -> Result<Option<Range<i64>>> {
+        let Some(contig) = context.header.contig(placement.contig as usize) else { return Ok(None) };
+        let [(_, Range { start, end })] = self.coverage.runs[..] else { return Ok(None) };
+        if context.settings.reference_use == ReferenceUse::None || !is_dense((end - start) as u64, self.aligned_bases) {
+            return Ok(None);
+        }
+        // Some readers fail on a reference that runs past LN, and htslib gives N past the end of the FASTA's contig.
+        let in_fasta = context.genome.find(placement.contig)?.map_or(u64::MAX, |found| found.len());
+        Ok((end as u64 <= contig.length().min(in_fasta).min(i32::MAX as u64)).then_some(start..end))
+    }
+}
+
+/// Cuts a slice's records around each contig that would embed its reference if it were alone, and gain by it.
+pub(super) fn cut_for_embedding<'a, 'r>(records: &'a [Record<'r>], context: &Context) -> Result<Vec<&'a [Record<'r>]>> {
+    /// About what one more container costs, in headers and in its codecs' tables.
+    const CONTAINER_BYTES: f64 = 2000.0;
+    let contig_of = |record: &Record| record.fixed().contig;
+    let reference_use = context.settings.reference_use;
+    if reference_use == ReferenceUse::None || records.first().map(contig_of) == records.last().map(contig_of) {
+        return Ok(vec![records]);
+    }
+    let (mut parts, mut uncut, mut at) = (Vec::new(), 0, 0);
+    for run in records.chunk_by(|a, b| contig_of(a) == contig_of(b)) {
+        let cost = CONTAINER_BYTES * if uncut < at { 2.0 } else { 1.0 };
+        let contig = contig_of(&run[0]);
+        // No base takes more than two bits.
+        if run.iter().map(|record| record.sequence_length()).sum::<usize>() as f64 > 4.0 * cost
+            && context.header.contig(contig as usize).is_some()
+            && (reference_use == ReferenceUse::Embedded || context.genome.find(contig)?.is_none())
+        {
+            let survey = Survey::of(run, context)?;
+            if let Some(span) = survey.span_to_embed(survey.coverage.placement(), context)?
+                && consensus::saving(run, &consensus(run, span.clone()), span.start) > cost
+            {
+                parts.extend([&records[uncut..at], run]);
+                uncut = at + run.len();
+            }
+        }
+        at += run.len();
+    }
+    parts.push(&records[uncut..]);
+    parts.retain(|part| !part.is_empty());
+    Ok(parts)
 }
 
 /// How much of a contig readers can be sent to the reference for, if any.

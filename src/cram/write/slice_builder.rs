@@ -79,6 +79,10 @@ fn with_room_for(records: &[Record]) -> Columns {
     columns.bytes_of(Series::Qualities).reserve(records.iter().map(|record| record.sequence_length()).sum());
     columns.bytes_of(Series::Names).reserve(records.iter().map(|record| record.name().len() + 1).sum());
     columns.quality_runs.reserve(records.len());
+    use Series::{CramFlags, FeatureCounts, Flags, MappingQualities, Positions, ReadGroups, ReadLengths, TagLines};
+    for series in [Flags, CramFlags, ReadLengths, Positions, ReadGroups, TagLines, FeatureCounts, MappingQualities] {
+        columns.integers[series as usize].reserve(records.len());
+    }
     columns
 }
 
@@ -147,7 +151,7 @@ impl<'a> SliceBuilder<'a, '_> {
         one_based(fixed.mate_position)?;
 
         let is_odd = tags.is_lossy
-            || name != record.name()
+            || !std::ptr::eq(name, record.name())
             || !standard::has_clean_padding(record)
             || cigar_tag.is_some_and(|tag| !standard::has_usual_long_cigar(record, tag));
         let patch = (is_odd || !keeps_cigar || fixed != record.fixed()).then(|| {
@@ -180,7 +184,7 @@ impl<'a> SliceBuilder<'a, '_> {
         column.resize(end, 0xFF);
         // fqzcomp has no records of length 0.
         if read_len > 0 {
-            self.columns.quality_runs.push(Run { len: read_len as u32, flags: record.flags() });
+            self.columns.quality_runs.push(Run::new(read_len, record));
         }
         self.bases += read_len as u64;
     }

@@ -34,7 +34,13 @@ pub(super) fn fixed(record: Record) -> Fixed {
 #[inline]
 pub(super) fn name(record: Record<'_>) -> &[u8] {
     let name = record.name();
-    if name.is_empty() || memchr::memchr(0, name).is_some() { b"*" } else { name }
+    if name.is_empty() || has_nul(name) { b"*" } else { name }
+}
+
+#[inline(always)]
+fn has_nul(name: &[u8]) -> bool {
+    let any = |block: &[u8; 16]| block.iter().fold(false, |any, &byte| any | (byte == 0));
+    name.last_chunk().map_or_else(|| name.contains(&0), |last| any(last) || name.as_chunks().0.iter().any(any))
 }
 
 /// Fills `ops` with the CIGAR that read features give back. Says how long the read is, and if the CIGAR is unchanged.

@@ -6,6 +6,8 @@ use super::encoding_map::Column;
 use super::tags::TagColumn;
 use crate::codec::Codec;
 use crate::codec::choice::Shape;
+use crate::codec::histogram::entropy_bits;
+use crate::cram::format::block::Method;
 use crate::cram::format::compression_header::TagKey;
 use crate::cram::format::encoding::Encoding;
 use crate::record::tags::{element_width, width};
@@ -14,6 +16,9 @@ use crate::record::tags::{element_width, width};
 pub(super) const STOP: u8 = b'\t';
 /// Strings that average this many bytes may have one for each base, as qualities do.
 const LONG_STRING: usize = 30;
+
+/// On a shorter block the tokeniser's many tables outweigh what it saves.
+const LONG_FOR_TOKENISER: usize = 32 << 10;
 
 /// Adds the blocks of one tag, which has a column in each slice and may use `codecs`.
 pub(super) fn add(key: TagKey, slices: Vec<TagColumn>, codecs: &[Codec], writer: &mut BlockWriter) -> Encoding {
@@ -32,10 +37,18 @@ pub(super) fn add(key: TagKey, slices: Vec<TagColumn>, codecs: &[Codec], writer:
     let is_string = key[2] != b'B';
     let is_even = lengths.iter().flatten().all(|&len| len as usize * count == bytes);
     let must_tokenise = is_string && matches!(codecs, [Codec::Tokeniser(_)]);
-    let wants_lengths = must_tokenise || (codecs.contains(&Codec::Fqzcomp) && bytes >= LONG_STRING * count);
-    if is_string && !is_even && !wants_lengths && !slices.iter().any(|slice| slice.values.contains(&STOP)) {
-        for (number, slice) in slices.into_iter().enumerate() {
-            writer.add(number, id, Some(column), with_stops(&slice), Layout::BYTES);
+    let has_stop = |slice: &TagColumn| memchr::memchr(STOP, &slice.values).is_some();
+    if is_string && !is_even && !must_tokenise && !slices.iter().any(has_stop) {
+        let is_long = bytes >= LONG_STRING * count;
+        let may_tokenise =
+            !is_long && bytes >= LONG_FOR_TOKENISER && codecs.iter().any(|codec| matches!(codec, Codec::Tokeniser(_)));
+        if let ([slice], true) = (&slices[..], may_tokenise) {
+            return add_tokenised_or_stopped(id, column, slice, &lengths, writer);
+        }
+        for (number, mut slice) in slices.into_iter().enumerate() {
+            let data = with_stops(&slice);
+            slice.runs.iter_mut().for_each(|run| run.len += 1);
+            writer.add(number, id, Some(column), data, if is_long { Layout::Runs(slice.runs) } else { Layout::BYTES });
         }
         return Encoding::ByteArrayStop { stop: STOP, block: id };
     }
@@ -51,6 +64,28 @@ pub(super) fn add(key: TagKey, slices: Vec<TagColumn>, codecs: &[Codec], writer:
         writer.add(number, id, Some(column), slice.values, layout);
     }
     Encoding::with_lengths(lengths, id)
+}
+
+/// Only a container of one slice can wait for its block's codec to settle the encoding.
+fn add_tokenised_or_stopped(
+    id: i32,
+    column: Column,
+    slice: &TagColumn,
+    lengths: &[Vec<i32>],
+    writer: &mut BlockWriter,
+) -> Encoding {
+    /// A block's header, and its codec's.
+    const BLOCK_BYTES: usize = 40;
+    let mut counts = [0; 256];
+    slice.runs.iter().for_each(|run| counts[run.len.min(255) as usize] += 1);
+    let shape = Shape::Strings { lengths_cost: BLOCK_BYTES + entropy_bits(counts) as usize / 8 };
+    let block = writer.add_now(id, column, &with_stops(slice), shape);
+    if block.method != Method::Tokeniser {
+        return Encoding::ByteArrayStop { stop: STOP, block: id };
+    }
+    block.raw_len = slice.values.len();
+    let lengths_id = writer.new_id();
+    Encoding::with_lengths(writer.add_integers(lengths_id, column, lengths), id)
 }
 
 fn words(width: usize) -> Layout {

@@ -5,6 +5,7 @@ use std::ops::Range;
 use rustc_hash::FxHashMap;
 
 use super::columns::Run;
+use crate::codec::compare::are_equal;
 use crate::cram::format::compression_header::TagKey;
 use crate::cram::model::checksum::NumberedGroup;
 use crate::cram::model::md_nm::{Differences, SUPPRESS_KEY, SUPPRESS_MD, SUPPRESS_NM};
@@ -58,7 +59,8 @@ pub(super) struct SortedTags {
 pub(super) struct TagDictionary<'a> {
     read_groups: &'a FxHashMap<Box<[u8]>, i32>,
     stores_md_nm: [bool; 2],
-    last_group: Option<(&'a [u8], i32)>,
+    /// Names that have been looked up, by a hash.
+    recent_groups: [Option<(&'a [u8], Option<i32>)>; 64],
     nodes: Vec<Node>,
     edges: FxHashMap<(u32, TagKey), u32>,
     layouts: Vec<Layout>,
@@ -77,7 +79,7 @@ impl<'a> TagDictionary<'a> {
         Self {
             read_groups,
             stores_md_nm,
-            last_group: None,
+            recent_groups: [None; _],
             nodes,
             edges,
             layouts,
@@ -106,7 +108,8 @@ impl<'a> TagDictionary<'a> {
         let group = group.and_then(|tag| self.numbered_group(record, tag));
         let (md, nm) = (md.filter(|_| !self.stores_md_nm[0]), nm.filter(|_| !self.stores_md_nm[1]));
         let is_supplied = [
-            md.zip(generated).is_some_and(|(tag, ours)| tag.key()[2] == b'Z' && tag.value_bytes() == ours.md()),
+            md.zip(generated)
+                .is_some_and(|(tag, ours)| tag.key()[2] == b'Z' && are_equal(tag.value_bytes(), ours.md())),
             nm.zip(generated).is_some_and(|(tag, ours)| ours.is_nm(&tag.bytes()[2..])),
             group.is_some(),
         ];
@@ -136,7 +139,7 @@ impl<'a> TagDictionary<'a> {
                 (Some(_), value) => column.values.extend_from_slice(value),
                 (None, value) => {
                     column.values.extend_from_slice(value);
-                    column.runs.push(Run { len: value.len() as u32, flags: record.flags() });
+                    column.runs.push(Run::new(value.len(), record));
                 }
             }
         }
@@ -215,10 +218,13 @@ impl<'a> TagDictionary<'a> {
     #[inline]
     fn numbered_group(&mut self, record: Record<'a>, tag: Tag<'a>) -> Option<NumberedGroup> {
         let name = tag.value_bytes().split_last().filter(|_| tag.key()[2] == b'Z')?.1;
-        let number = match self.last_group {
-            Some((last, number)) if last == name => number,
-            _ => self.last_group.insert((name, *self.read_groups.get(name)?)).1,
-        };
+        // Reads of a few groups are mostly mixed, and the names of groups differ at their ends.
+        let end = name.last_chunk().map_or(name.first().map_or(0, |&byte| byte.into()), |&end| u64::from_le_bytes(end));
+        let recent = &mut self.recent_groups[(end.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 58) as usize];
+        let number = match *recent {
+            Some((known, number)) if are_equal(known, name) => number,
+            _ => recent.insert((name, self.read_groups.get(name).copied())).1,
+        }?;
         Some(NumberedGroup { name: place_in(record, name), number })
     }
 }
