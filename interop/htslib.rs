@@ -234,3 +234,20 @@ fn samtools_accepts_the_md5s_of_long_spans() {
         assert_carried(&peer.run(&folder, "view -T ref.fa out.cram"), &sample.sam, peer.name);
     }
 }
+
+#[test]
+fn verify_warns_of_a_header_edited_in_place_and_refuses_any_other_change() {
+    let Some(samtools) = Peer::samtools() else { return };
+    let folder = Folder::with(&Sample::new(50, 6));
+    let verify = "verify out.cram -T ref.fa --against in.sam";
+    for (from, to, options, code) in
+        [("SM:sample", "SM:other", "-i", 0), ("SM:sample", "SM:other", "-i -P", 1), ("SN:chr2", "SN:two", "-i", 1)]
+    {
+        folder.cramkit("convert in.sam -o out.cram --no-reference");
+        folder.write("header.sam", folder.cramkit("view -H --no-PG out.cram").replace(from, to));
+        samtools.run(&folder, &format!("reheader {options} header.sam out.cram"));
+        let output = folder.cramkit_command(verify).output().unwrap();
+        assert_eq!(output.status.code(), Some(code), "{to} {options}");
+        assert_says(String::from_utf8_lossy(&output.stderr), to);
+    }
+}

@@ -25,7 +25,8 @@ impl<R: Read> Reader<R> {
 
     /// Reads this file and `original` to their ends, and says how many records they have. The first record that is
     /// not the same byte for byte is an error, as is a header line that is lost or changed. A corrected `bin`, M5 and
-    /// UR added to `@SQ`, and added `@PG` lines are no difference.
+    /// UR added to `@SQ`, and added `@PG` lines are no difference. If a `@PG` line says that `samtools reheader -i`
+    /// has edited this file's header since, and the contigs are the same, a changed line is a warning.
     pub fn verify_against<O: Read>(&mut self, original: &mut Reader<O>) -> Result<u64> {
         let header = original.header().clone();
         if header.packing().is_some() {
@@ -33,11 +34,20 @@ impl<R: Read> Reader<R> {
                 "the original was packed, and this compares records alone; verify the copy by itself to see if it still unpacks".into()
             });
         }
-        let headers = compare_headers(&header, self.header());
+        let mut headers = compare_headers(&header, self.header());
+        if let Err(why) = &headers
+            && was_edited_in_place(&header, self.header())
+        {
+            self.warnings.add("edited", || format!("its header was edited in place, and {why}"));
+            headers = Ok(());
+        }
         let mut count = 0u64;
         loop {
             let (record, why) = match (original.read_record()?, self.read_record()?) {
-                (None, None) => return headers.map(|()| count).map_err(|why| self.named(Error::invalid(why))),
+                (None, None) => {
+                    let differs = |why| self.named(Error::invalid(format!("the records are the same, but {why}")));
+                    return headers.map(|()| count).map_err(differs);
+                }
                 (Some(original), Some(copy)) => (original, difference::first(original, copy, &header)),
                 (Some(original), None) => (original, Some("it is missing".into())),
                 (None, Some(extra)) => (extra, Some("the original ends before it".into())),
@@ -49,6 +59,19 @@ impl<R: Read> Reader<R> {
             }
         }
     }
+}
+
+/// Whether the copy's owner has changed its header on purpose, in a way that leaves the records where they were.
+fn was_edited_in_place(original: &Header, copy: &Header) -> bool {
+    let edits = |header: &Header| {
+        let edits_in_place = |line: &&[u8]| {
+            let has = |word: &[u8]| line.split(u8::is_ascii_whitespace).any(|other| other == word);
+            has(b"@PG") && has(b"reheader") && (has(b"-i") || has(b"--in-place"))
+        };
+        header::lines(header.text()).filter(edits_in_place).count()
+    };
+    let [before, after] = [original, copy].map(|header| header.contigs().map(|line| (line.name(), line.length())));
+    edits(copy) > edits(original) && before.eq(after)
 }
 
 fn compare_headers(original: &Header, copy: &Header) -> Result<(), String> {
@@ -64,15 +87,11 @@ fn compare_headers(original: &Header, copy: &Header) -> Result<(), String> {
             _ => false,
         };
         if !is_kept {
-            return Err(format!(
-                "the records are the same, but the original's header line {} is {}",
-                shown(line),
-                shown(found)
-            ));
+            return Err(format!("the original's header line {} is {}", shown(line), shown(found)));
         }
     }
     match copied.find(|line| !line.starts_with(b"@PG\t")) {
-        Some(line) => Err(format!("the records are the same, but the original lacks the header line {}", shown(line))),
+        Some(line) => Err(format!("the original lacks the header line {}", shown(line))),
         None => Ok(()),
     }
 }

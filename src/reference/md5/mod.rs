@@ -1,7 +1,7 @@
 //! MD5 (RFC 1321), of one stream or of many at once.
 //!
 //! Hashing the reference is the largest cost on sparse data. Each step of MD5 waits for the one before, which leaves a
-//! core room for other streams; the `md-5` crate, which the tests compare with, has no way to use it. On Zen 5
+//! core room for other streams; the `md-5` crate, which the tests compare with, has no way to use it. On Zen 3
 //! it hashes 0.55 GB/s, this code 0.69 GB/s of one stream, and 6.9 GB/s of sixteen.
 
 #[cfg(target_arch = "x86_64")]
