@@ -34,6 +34,9 @@
 //! | `arrow` | no | The module `arrow`: records as Arrow record batches |
 //! | `xz2` | no | The lzma codec through liblzma, in C, which only one crate in a build may link |
 
+// Some helpers serve only the x86-64 kernels.
+#![cfg_attr(not(target_arch = "x86_64"), allow(unused))]
+
 #[cfg(feature = "arrow")]
 pub mod arrow;
 mod bam;

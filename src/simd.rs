@@ -30,3 +30,8 @@ impl Avx2 {
         None
     }
 }
+
+/// Tells the compiler that a branch is rare. The standard library has this only from Rust 1.95.
+#[cold]
+#[inline(always)]
+pub(crate) fn cold_path() {}

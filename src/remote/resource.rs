@@ -8,7 +8,6 @@ use std::time::Duration;
 use super::client;
 
 /// A server's answer.
-#[cfg_attr(not(feature = "http"), expect(dead_code))]
 pub(super) struct Reply {
     pub status: u16,
     pub reason: &'static str,

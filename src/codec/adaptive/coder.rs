@@ -13,7 +13,7 @@ const PENDING_DIGITS: usize = 1024;
 fn divide(range: u32, total: u16) -> u32 {
     const WHOLE: f64 = (1u64 << 52) as f64;
     if total == 1 {
-        std::hint::cold_path();
+        crate::simd::cold_path();
         return range;
     }
     // Adding 2^52 leaves the nearest whole number in the low bits; the half makes that the next one up.
@@ -82,7 +82,7 @@ impl<'a> Encoder<'a> {
         self.low += u64::from(unit * start);
         self.range = unit * size;
         if self.range < BOTTOM >> 8 {
-            std::hint::cold_path();
+            crate::simd::cold_path();
             self.shift_if(true);
         }
         self.shift_if(self.range < BOTTOM);
@@ -93,7 +93,7 @@ impl<'a> Encoder<'a> {
     pub(super) fn encode_likely(&mut self, size: u32, total: u16) {
         self.range = divide(self.range, total) * size;
         while self.range < BOTTOM {
-            std::hint::cold_path();
+            crate::simd::cold_path();
             self.shift_if(true);
         }
     }
@@ -186,7 +186,7 @@ impl<'a> Decoder<'a> {
         self.code -= offset;
         self.range = width;
         if self.range < BOTTOM >> 8 {
-            std::hint::cold_path();
+            crate::simd::cold_path();
             self.shift_if(true);
         }
         self.shift_if(self.range < BOTTOM);
@@ -197,7 +197,7 @@ impl<'a> Decoder<'a> {
     pub(super) fn narrow_likely(&mut self, width: u32) {
         self.range = width;
         while self.range < BOTTOM {
-            std::hint::cold_path();
+            crate::simd::cold_path();
             self.shift_if(true);
         }
     }
@@ -205,7 +205,7 @@ impl<'a> Decoder<'a> {
     #[inline(always)]
     fn shift_if(&mut self, shift: bool) {
         let byte = self.src.get(self.read).copied().unwrap_or_else(|| {
-            std::hint::cold_path();
+            crate::simd::cold_path();
             0
         });
         self.read += usize::from(shift);

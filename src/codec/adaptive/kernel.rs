@@ -31,7 +31,7 @@ pub(super) fn step_through<const WIDTH: usize>(tails: &mut [u16; WIDTH], slot: u
         return step_within(&mut tails[..STRIDE.min(WIDTH)], slot, kernel);
     }
     if WIDTH <= 2 * STRIDE {
-        std::hint::cold_path();
+        crate::simd::cold_path();
     }
     for index in 0..(WIDTH / STRIDE).min(slot / STRIDE + 1) {
         step_within(&mut tails[index * STRIDE..][..STRIDE], (slot - index * STRIDE).min(STRIDE - 1), kernel);

@@ -46,7 +46,7 @@ impl Kernel for Avx2 {
                 if above != -1 {
                     return index * STRIDE + above.count_ones() as usize;
                 }
-                std::hint::cold_path();
+                crate::simd::cold_path();
             }
             WIDTH
         }

@@ -84,7 +84,7 @@ impl<const WIDTH: usize> Model<WIDTH> {
         };
         let (mut offset, mut width) = if slot < WIDTH - 1 { span(slot) } else { (0, 0) };
         if coder.code().wrapping_sub(offset) >= width {
-            std::hint::cold_path();
+            crate::simd::cold_path();
             if coder.code() / unit >= u32::from(total) {
                 coder.mark_damaged();
             }
@@ -179,7 +179,9 @@ impl<const WIDTH: usize> Models<WIDTH> {
 
     #[cold]
     fn add(&mut self, context: usize) -> &mut Model<WIDTH> {
-        self.places[context] = self.made.len() as u16;
-        self.made.push_mut(self.blank.clone())
+        let place = self.made.len();
+        self.places[context] = place as u16;
+        self.made.push(self.blank.clone());
+        &mut self.made[place]
     }
 }

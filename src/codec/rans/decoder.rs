@@ -256,7 +256,7 @@ impl<'a> Input<'a> {
         if let Some(window) = self.rest.first_chunk() {
             return window;
         }
-        std::hint::cold_path();
+        crate::simd::cold_path();
         spare[..self.rest.len()].copy_from_slice(self.rest);
         spare
     }

@@ -44,7 +44,7 @@ impl Renormalise for Bytewise {
     #[inline(always)]
     fn refill(state: u32, next: [u8; 2]) -> (u32, usize) {
         if state < Self::LOW >> 8 {
-            std::hint::cold_path();
+            crate::simd::cold_path();
             return (state << 16 | u32::from(u16::from_be_bytes(next)), 2);
         }
         let low = state < Self::LOW;

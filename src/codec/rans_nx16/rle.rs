@@ -48,7 +48,7 @@ impl<'a> Runs<'a> {
             let has_length = has_lengths[usize::from(symbol)];
             let repeats = std::hint::select_unpredictable(has_length, 1, len);
             if literal_count + repeats + SPLAT > literals.len() {
-                std::hint::cold_path();
+                crate::simd::cold_path();
                 literals.resize(data.len() + SPLAT, 0);
             }
             splat(&mut literals[literal_count..], symbol, repeats);

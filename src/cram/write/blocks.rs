@@ -49,7 +49,9 @@ impl<'a> BlockWriter<'a> {
 
     /// Compresses a block of the first slice at once.
     pub fn add_now(&mut self, id: i32, column: Column, data: &[u8], shape: Shape) -> &mut Block<'static> {
-        self.slices[0].push_mut(self.compressor.compress(id, data, shape, self.map.codecs(column)))
+        let place = self.slices[0].len();
+        self.slices[0].push(self.compressor.compress(id, data, shape, self.map.codecs(column)));
+        &mut self.slices[0][place]
     }
 
     /// All that has been added to one slice, compressed.
