@@ -1,17 +1,14 @@
 //! Reads BGZF blocks, inflates them on the threads, and remembers where in the file each piece of data came from.
 
-use std::collections::VecDeque;
 use std::io::{self, Read, Seek};
 use std::sync::Arc;
 
 use super::bgzf::{self, LARGEST_BLOCK, VirtualOffset};
+use super::block_cache::BlockCache;
 use super::buffered::Input;
 use super::chunks::CHUNK_LEN;
 use crate::error::{Damage, Error, Result};
 use crate::jobs::{Jobs, Threads};
-
-/// 8 MiB at most. That holds an index's window of 16 kb at 200x, so queries that follow each other inflate it once.
-const CACHED_BLOCKS: usize = 128;
 
 /// The data of whole blocks that follow each other.
 #[derive(Debug, Clone, Default)]
@@ -87,7 +84,7 @@ pub(crate) struct Blocks<R> {
     pace: Pace,
     /// A block that starts after this byte is read only once it is asked for.
     horizon: u64,
-    cache: VecDeque<Piece>,
+    cache: BlockCache,
     ended: bool,
     last_was_empty: bool,
     /// Whether an error is followed by the next intact block, and not by the end.
@@ -104,7 +101,7 @@ impl<R: Read> Blocks<R> {
             seek_to: None,
             pace: Pace::Steady,
             horizon: u64::MAX,
-            cache: VecDeque::new(),
+            cache: BlockCache::default(),
             ended: false,
             last_was_empty: false,
             salvages: false,
@@ -127,8 +124,7 @@ impl<R: Read> Blocks<R> {
         self.in_flight -= 1;
         let piece = piece?;
         if self.is_caching() && piece.blocks.len() == 1 {
-            self.cache.drain(..(self.cache.len() + 1).saturating_sub(CACHED_BLOCKS));
-            self.cache.push_back(piece.clone());
+            self.cache.put(piece.clone());
         }
         Ok(Some(piece))
     }
@@ -149,8 +145,7 @@ impl<R: Read> Blocks<R> {
 
     fn start_job(&mut self) -> Result<()> {
         let offset = self.next;
-        let cached = self.cache.iter().position(|piece| piece.blocks[0].0 == offset);
-        if let Some(piece) = cached.and_then(|number| self.cache.remove(number)) {
+        if let Some(piece) = self.cache.take(offset) {
             (self.next, self.last_was_empty) = (piece.end, piece.data.is_empty());
             self.put(Ok(piece));
             return Ok(());
