@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Compares cramkit with samtools on a BAM file: size, time and memory in each profile, then region queries.
+"""Compares cramkit with samtools on a BAM file: size, time and memory in each profile, then queries and sorting.
 
 Needs samtools and GNU time. Example: benches/compare.py in.bam -T ref.fa --plot plot.svg
 """
@@ -28,6 +28,7 @@ COLOURS = {"cramkit": "#c2410c", "samtools": "#1d4ed8"}
 @dataclass
 class Run:
     seconds: float
+    cpu_seconds: float
     megabytes: float
 
 
@@ -47,15 +48,18 @@ class Bench:
         self.reference: list[str] = ["-T", options.reference] if options.reference else []
         threads: int = options.threads
         self.ours: list[str] = [options.cramkit, "-@", str(threads)]
-        self.theirs: list[str] = ["samtools", "view", "-@", str(threads if threads > 1 else 0), *self.reference]
+        self.their_threads = ["-@", str(threads if threads > 1 else 0)]
+        self.theirs: list[str] = [options.samtools, "view", *self.their_threads, *self.reference]
 
     def timed(self, command: list[str]) -> Run:
         """The quickest of the runs, with its peak memory."""
         report, runs = self.folder / "memory", []
         for _ in range(self.options.runs):
             start = time.perf_counter()
-            subprocess.run(["/usr/bin/time", "-f", "%M", "-o", report, *command], stdout=subprocess.DEVNULL, check=True)
-            runs.append(Run(time.perf_counter() - start, int(report.read_text()) / 1024))
+            timer = ["/usr/bin/time", "-f", "%U %S %M", "-o", str(report)]
+            subprocess.run([*timer, *command], stdout=subprocess.DEVNULL, check=True)
+            user, system, kilobytes = map(float, report.read_text().split())
+            runs.append(Run(time.perf_counter() - start, user + system, kilobytes / 1024))
         return min(runs, key=lambda run: run.seconds)
 
     def rows(self, profile: str) -> list[Row]:
@@ -87,11 +91,27 @@ class Bench:
         ]
         regions = [f"{{{name}}}:{start}-{start + 999}" for name, start in starts]
         ours = [*self.ours, "view", *self.reference, cram, *regions]
-        theirs = ["samtools", "view", *self.reference, cram, *regions]
+        theirs = [self.options.samtools, "view", *self.reference, cram, *regions]
         if digest([*ours, "--ignore-restore"]) != digest(theirs):
             sys.exit("the two tools give different records for the same regions")
         our_time, their_time = self.timed(ours).seconds, self.timed(theirs).seconds
         return f"{count} queries of 1 kb: cramkit {our_time:.2f} s, samtools {their_time:.2f} s."
+
+    def sorting(self, memory: str) -> str:
+        """Times both tools from SAM in name order, as an aligner gives it, to sorted CRAM with the same records."""
+        sam, ours, theirs = (str(self.folder / name) for name in ("unsorted.sam", "ours.cram", "theirs.cram"))
+        subprocess.run([self.options.cramkit, "sort", "-n", self.options.bam, "-o", sam], check=True)
+        options = ["-m", memory, *(["--reference", self.options.reference] if self.reference else []), sam]
+        our_run = self.timed([*self.ours, "sort", *options, "-o", ours])
+        their_sort = [self.options.samtools, "sort", *self.their_threads, "-O", "cram,version=3.1"]
+        their_run = self.timed([*their_sort, *options, "-o", theirs])
+        if digest([*self.theirs, ours]) != digest([*self.theirs, theirs]):
+            sys.exit("the two tools sort differently")
+        runs = [
+            f"{run.seconds:.2f} s ({run.cpu_seconds:.2f} s of CPU) in {run.megabytes:.0f} MB"
+            for run in (our_run, their_run)
+        ]
+        return f"SAM to sorted CRAM with -m {memory}: cramkit {runs[0]}, samtools {runs[1]}."
 
     def sample_lines(self, cram: str) -> list[bytes]:
         total = int(subprocess.check_output([*self.ours, "view", "-c", cram]))
@@ -149,8 +169,10 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=3)
     parser.add_argument("--profile", action="append", choices=PROFILES, help="only this profile; may be repeated")
     parser.add_argument("--queries", type=int, default=0, help="also time this many queries; the BAM must be sorted")
+    parser.add_argument("--sort", metavar="MEMORY", help="time sorting alone, with this much memory for each thread")
     parser.add_argument("--plot", type=Path, help="write size against time to this SVG file")
     parser.add_argument("--cramkit", default=str(Path(__file__).parent.parent / "target/release/cramkit"))
+    parser.add_argument("--samtools", default="samtools")
     options = parser.parse_args()
     profiles = options.profile or list(PROFILES)
     if options.queries and "normal" not in profiles:
@@ -160,6 +182,9 @@ def main() -> None:
         # samtools would otherwise look for a missing reference on the network.
         os.environ["REF_PATH"] = os.environ["REF_CACHE"] = f"{folder}/%s"
         bench, rows = Bench(options, Path(folder)), []
+        if options.sort:
+            print(bench.sorting(options.sort))
+            return
         print("| Profile | Tool | Bytes | Write s | Write MB | Read s | Read MB |\n|---|---|--:|--:|--:|--:|--:|")
         for row in (row for profile in profiles for row in bench.rows(profile)):
             rows.append(row)

@@ -4,8 +4,8 @@
 
 use std::error::Error;
 use std::path::Path;
-use std::time::Instant;
 
+use cpu_time::ProcessTime;
 use cramkit::{Flags, Reader, RecordBuf, Reference, Threads, Writer};
 use rust_htslib::bam::{self, Read, record::Aux};
 
@@ -82,11 +82,11 @@ fn their_edit(path: &Path, fasta: &Path, output: &Path) -> Result<()> {
     Ok(())
 }
 
-/// Prints the best time of each, from runs that take turns.
+/// Prints the least CPU time of each, from runs that take turns.
 fn race<T>(job: &str, ours: impl Fn() -> Result<T>, theirs: impl Fn() -> Result<T>) -> Result<()> {
     let mut best = [f64::MAX; 2];
     for (side, work) in [&ours as &dyn Fn() -> Result<T>, &theirs].into_iter().enumerate().cycle().take(2 * RUNS) {
-        let start = Instant::now();
+        let start = ProcessTime::now();
         work()?;
         best[side] = best[side].min(start.elapsed().as_secs_f64());
     }
