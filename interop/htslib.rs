@@ -251,3 +251,17 @@ fn verify_warns_of_a_header_edited_in_place_and_refuses_any_other_change() {
         assert_says(String::from_utf8_lossy(&output.stderr), to);
     }
 }
+
+/// samtools starts each block with a record, so its BAMs are cut into slices by summaries, not record by record.
+#[test]
+fn a_bam_from_samtools_gives_the_slices_that_its_sam_gives() {
+    let Some(samtools) = Peer::samtools() else { return };
+    let folder = Folder::with(&Sample::new(12_000, 7));
+    samtools.run(&folder, "view --no-PG -u -o in.bam in.sam");
+    for options in ["-T ref.fa", "--records-per-slice 7001", "-T ref.fa --bases-per-slice 555555"] {
+        folder.cramkit(&format!("convert in.sam -o out.cram --no-PG {options}"));
+        let from_sam = folder.read("out.cram");
+        folder.cramkit(&format!("convert in.bam -o out.cram --no-PG {options}"));
+        assert!(folder.read("out.cram") == from_sam, "{options}");
+    }
+}

@@ -70,7 +70,7 @@ impl<R: Read> BamSource<R> {
         let header = header::read(&mut cursor).map_err(|error| error.at("BAM header"))?;
         if let Data::Bgzf(blocks) = &mut cursor.data {
             blocks.set_pace(Pace::Steady, u64::MAX);
-            blocks.salvages = salvage;
+            (blocks.salvages, blocks.contigs) = (salvage, Some(header.contig_count()));
         }
         let (contigs, first, damage) = (header.contig_count(), cursor.offset(), salvage.then(Vec::new));
         Ok((Self { cursor, contigs, first, end: None, task: Task::Whole(0), damage }, header))
@@ -183,11 +183,14 @@ impl<R: Read> BamSource<R> {
                 }
                 return self.check_end().map(|()| None);
             }
-            let batch = match self.check_whole_records(&rest[..left.unwrap_or(rest.len())]) {
-                Err(error) => return Err(self.in_next_record(error, start)),
-                Ok((0, _)) if left.is_some() => return Err(NO_BOUNDARY.into()),
-                Ok((0, _)) => self.straddling_record(start)?,
-                Ok((len, count)) => self.cursor.take(len, count),
+            let batch = match self.cursor.piece.summary.filter(|_| self.cursor.at == 0 && left.is_none()) {
+                Some(summary) => self.cursor.take(rest.len(), summary.records).with_summary(summary),
+                None => match self.check_whole_records(&rest[..left.unwrap_or(rest.len())]) {
+                    Err(error) => return Err(self.in_next_record(error, start)),
+                    Ok((0, _)) if left.is_some() => return Err(NO_BOUNDARY.into()),
+                    Ok((0, _)) => self.straddling_record(start)?,
+                    Ok((len, count)) => self.cursor.take(len, count),
+                },
             };
             if let Task::Whole(records) = &mut self.task {
                 *records += batch.len() as u64;

@@ -9,6 +9,7 @@ use super::buffered::Input;
 use super::chunks::CHUNK_LEN;
 use crate::error::{Damage, Error, Result};
 use crate::jobs::{Jobs, Threads};
+use crate::record::summary::Summary;
 
 /// The data of whole blocks that follow each other.
 #[derive(Debug, Clone, Default)]
@@ -18,6 +19,8 @@ pub(crate) struct Piece {
     pub blocks: Vec<(u64, usize)>,
     /// Where the next block starts in the file.
     pub end: u64,
+    /// It holds if a record starts where `data` does. htslib starts a block with a record where it can.
+    pub summary: Option<Summary>,
 }
 
 impl Piece {
@@ -47,7 +50,7 @@ impl Piece {
     pub fn extend(&mut self, next: &Self) {
         self.blocks.extend(next.blocks.iter().map(|&(block, start)| (block, self.data.len() + start)));
         Arc::make_mut(&mut self.data).extend_from_slice(&next.data);
-        self.end = next.end;
+        (self.end, self.summary) = (next.end, None);
     }
 
     /// Drops the blocks that end before `at`, and says how many bytes of data that was.
@@ -55,7 +58,7 @@ impl Piece {
         let first_kept = self.blocks.partition_point(|block| block.1 <= at).saturating_sub(1);
         let len = self.blocks.get(first_kept).map_or(at, |block| block.1);
         if len > 0 {
-            self.data = Arc::new(self.data[len..].to_vec());
+            (self.data, self.summary) = (Arc::new(self.data[len..].to_vec()), None);
             self.blocks.drain(..first_kept);
             self.blocks.iter_mut().for_each(|block| block.1 -= len);
         }
@@ -89,6 +92,8 @@ pub(crate) struct Blocks<R> {
     last_was_empty: bool,
     /// Whether an error is followed by the next intact block, and not by the end.
     pub salvages: bool,
+    /// Given the number of a BAM's contigs, pieces of full size come with a summary.
+    pub contigs: Option<usize>,
 }
 
 impl<R: Read> Blocks<R> {
@@ -105,6 +110,7 @@ impl<R: Read> Blocks<R> {
             ended: false,
             last_was_empty: false,
             salvages: false,
+            contigs: None,
         }
     }
 
@@ -156,7 +162,11 @@ impl<R: Read> Blocks<R> {
         } else {
             let (blocks, data_len) = self.read_blocks()?;
             if !blocks.is_empty() {
-                self.jobs.start(data_len, move || inflate_all(&blocks, data_len, offset));
+                let contigs = self.contigs.filter(|_| self.pace == Pace::Steady);
+                self.jobs.start(data_len, move || {
+                    let piece = inflate_all(&blocks, data_len, offset)?;
+                    Ok(Piece { summary: contigs.and_then(|contigs| Summary::of(&piece.data, contigs)), ..piece })
+                });
                 self.in_flight += 1;
             }
         }
@@ -274,7 +284,7 @@ fn inflate_all(blocks: &[u8], data_len: usize, offset: u64) -> Result<Piece> {
         bgzf::inflate(&blocks[at..at + len], &mut data).map_err(|error| at_byte(error, offset + at as u64))?;
         at += len;
     }
-    Ok(Piece { data: data.into(), blocks: starts, end: offset + at as u64 })
+    Ok(Piece { data: data.into(), blocks: starts, end: offset + at as u64, summary: None })
 }
 
 /// Reads up to the next block that passes its CRC, or to the end.

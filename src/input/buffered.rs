@@ -3,6 +3,8 @@
 use std::io::{self, Read, Seek, SeekFrom};
 
 const BUFFER_LEN: usize = 4096;
+/// Room is zeroed this much at a time, so that it is in the cache when it is read into.
+const READ_STEP: usize = 128 << 10;
 
 #[derive(Debug)]
 pub(crate) struct Input<R> {
@@ -34,7 +36,15 @@ impl<R: Read> Input<R> {
         out.reserve(count.min(16 << 20));
         out.extend_from_slice(&self.buffer[self.used..][..buffered]);
         self.used += buffered;
-        let len = buffered + self.inner.by_ref().take((count - buffered) as u64).read_to_end(out)?;
+        let mut len = buffered;
+        while len < count {
+            let wanted = (count - len).min(READ_STEP);
+            let read = read_onto(&mut self.inner, wanted, out)?;
+            len += read;
+            if read < wanted {
+                break;
+            }
+        }
         self.offset += len as u64;
         Ok(len)
     }
@@ -54,6 +64,22 @@ impl<R: Read> Input<R> {
     pub fn offset(&self) -> u64 {
         self.offset
     }
+}
+
+/// Appends `count` bytes, or fewer at the end. `read_to_end` would ask for them in several small calls.
+fn read_onto(source: &mut impl Read, count: usize, out: &mut Vec<u8>) -> io::Result<usize> {
+    let (start, mut len) = (out.len(), 0);
+    out.resize(start + count, 0);
+    let result = loop {
+        match if len < count { source.read(&mut out[start + len..]) } else { Ok(0) } {
+            Ok(0) => break Ok(len),
+            Ok(read) => len += read,
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            Err(error) => break Err(error),
+        }
+    };
+    out.truncate(start + len);
+    result
 }
 
 impl<R: Read + Seek> Input<R> {

@@ -5,6 +5,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::header::Header;
+use super::summary::Summary;
 use super::view::Record;
 use crate::error::Result;
 
@@ -17,16 +18,25 @@ pub struct Batch {
     count: usize,
     /// The records are known to fit a header with this many contigs.
     fits_contigs: Option<usize>,
+    summary: Option<Summary>,
 }
 
 impl Batch {
     pub(crate) fn new(bytes: Vec<u8>, count: usize) -> Self {
-        Self { range: 0..bytes.len(), buffer: Arc::new(bytes), count, fits_contigs: None }
+        Self { range: 0..bytes.len(), buffer: Arc::new(bytes), count, fits_contigs: None, summary: None }
     }
 
     /// The `count` records that take up `range` of `buffer`.
     pub(crate) fn shared(buffer: Arc<Vec<u8>>, range: Range<usize>, count: usize) -> Self {
-        Self { buffer, range, count, fits_contigs: None }
+        Self { buffer, range, count, fits_contigs: None, summary: None }
+    }
+
+    pub(crate) fn with_summary(self, summary: Summary) -> Self {
+        Self { summary: Some(summary), ..self }
+    }
+
+    pub(crate) fn summary(&self) -> Option<Summary> {
+        self.summary
     }
 
     /// Notes that a reader has checked the records against `header`, which spares a writer the work.
@@ -45,7 +55,7 @@ impl Batch {
     /// The `count` records that take up `range` of this batch's bytes.
     pub(crate) fn part(&self, range: Range<usize>, count: usize) -> Self {
         let start = self.range.start;
-        Self { range: start + range.start..start + range.end, count, ..self.clone() }
+        Self { range: start + range.start..start + range.end, count, summary: None, ..self.clone() }
     }
 
     /// The number of records.
@@ -96,7 +106,7 @@ impl Batch {
     pub(crate) fn pop_front(&mut self) -> Option<Record<'_>> {
         let record = records_in(&self.buffer[self.range.clone()]).next()?;
         self.range.start += 4 + record.as_bam().len();
-        self.count -= 1;
+        (self.count, self.summary) = (self.count - 1, None);
         Some(record)
     }
 }

@@ -13,5 +13,6 @@ pub(crate) mod header_line;
 pub(crate) mod lossy;
 pub(crate) mod modifications;
 pub(crate) mod region;
+pub(crate) mod summary;
 pub(crate) mod tags;
 pub(crate) mod view;

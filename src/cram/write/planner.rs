@@ -6,7 +6,8 @@ use super::reference_choice::is_dense;
 use super::settings::{MOST_BYTES_IN_CONTAINER, ReferenceUse, Settings};
 use crate::cram::format::limits::MAX_RECORDS_IN_CONTAINER;
 use crate::record::batch::Batch;
-use crate::record::view::{Fixed, Record};
+use crate::record::summary::{Summary, stored_bases};
+use crate::record::view::Fixed;
 
 /// Only a slice on one contig can embed its reference, which is worth a small slice if the reads are dense.
 const RUN_WORTH_EMBEDDING: usize = 1000;
@@ -25,6 +26,12 @@ struct Size {
     records: usize,
     bases: usize,
     bytes: usize,
+}
+
+impl Size {
+    fn plus(self, other: Self) -> Self {
+        Self { records: self.records + other.records, bases: self.bases + other.bases, bytes: self.bytes + other.bytes }
+    }
 }
 
 pub(crate) struct Planner {
@@ -67,10 +74,22 @@ impl Planner {
     }
 
     pub fn add(&mut self, batch: &Batch) {
+        if let Some(Summary { records, stored_bases: bases, contig, last_position }) = batch.summary() {
+            let (added, most) = (Size { records, bases, bytes: batch.bytes().len() }, self.most);
+            let size = self.size.plus(added);
+            if contig == self.contig
+                && size.records < most.records
+                && size.bases < most.bases
+                && size.bytes < most.bytes
+            {
+                (self.size, self.run, self.run_positions[1]) = (size, self.run.plus(added), last_position);
+                return self.take(batch.clone());
+            }
+        }
         let (mut start, mut at, mut count) = (0, 0, 0);
         for record in batch.iter() {
             let Fixed { contig, position, .. } = record.fixed();
-            let (bases, bytes) = (bases_stored(record), 4 + record.as_bam().len());
+            let (bases, bytes) = (stored_bases(record), 4 + record.as_bam().len());
             let mut ends_long_run = false;
             if contig != self.contig {
                 ends_long_run = self.is_long_run();
@@ -83,9 +102,8 @@ impl Planner {
                 (start, count) = (at, 0);
                 self.end_slice(ends_long_run);
             }
-            for size in [&mut self.size, &mut self.run] {
-                *size = Size { records: size.records + 1, bases: size.bases + bases, bytes: size.bytes + bytes };
-            }
+            let added = Size { records: 1, bases, bytes };
+            (self.size, self.run) = (self.size.plus(added), self.run.plus(added));
             (at, count) = (at + bytes, count + 1);
         }
         self.take(batch.part(start..at, count));
@@ -136,14 +154,5 @@ impl Planner {
             let records_before = self.container.records_before + self.container.records as u64;
             self.ready.push_back(std::mem::replace(&mut self.container, Plan { records_before, ..Plan::default() }));
         }
-    }
-}
-
-/// CRAM keeps a quality for each base of the CIGAR even when SEQ is `*`.
-#[inline]
-fn bases_stored(record: Record) -> usize {
-    match record.sequence_length() {
-        0 => record.cigar().read_length().min(u32::MAX.into()) as usize,
-        bases => bases,
     }
 }
