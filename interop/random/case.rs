@@ -164,6 +164,14 @@ impl Case {
         self.contigs.iter().any(|contig| !beyond(contig).select(&self.records).is_empty())
     }
 
+    pub fn starts_past_an_end(&self) -> bool {
+        self.records.iter().any(|line| {
+            let fields: Vec<_> = line.split('\t').collect();
+            let start: usize = fields[3].parse().unwrap();
+            self.contigs.iter().any(|(name, bases)| fields[2] == name && start > bases.len())
+        })
+    }
+
     /// A way for samtools to write the case, if it can.
     pub fn samtools_format(&self) -> Option<String> {
         let random = &mut Random(self.seed);
@@ -179,6 +187,8 @@ impl Case {
         // In some layouts samtools 1.16 cannot read its own file if a read runs past its contig's end.
         let is_plain = format.contains("no_ref") || format.contains("store_md");
         let fits = (is_plain || !self.overhangs()) && (self.is_sorted || !format.contains("embed_ref"));
+        // CRAM 2.1 cannot hold * for SEQ or QUAL, and with no reference samtools makes up letters in its place.
+        let fits = fits && !(format.contains("2.1") && format.contains("no_ref"));
         (self.is_valid && !is_refused && fits && self.fasta == self.contigs).then_some(format)
     }
 
@@ -186,7 +196,8 @@ impl Case {
     pub fn edits(&self, folder: &Folder) -> Vec<Edit> {
         let seed = self.seed;
         let mut lane = self.clone();
-        if self.header.matches("@RG\tID:").count() == 1 {
+        // Renumbering makes samtools ask for the reference, and fail on a slice that lies past its contig's end.
+        if self.header.matches("@RG\tID:").count() == 1 && !self.starts_past_an_end() {
             lane.header = self.header.replace("ID:a", "ID:lane2");
             lane.records.iter_mut().for_each(|line| *line = line.replace("RG:Z:a", "RG:Z:lane2"));
         }

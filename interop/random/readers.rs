@@ -37,11 +37,8 @@ impl<'a> Request<'a> {
     /// Its queries repeat a container for each of its slices. In a slice on many contigs it looks up each read's start
     /// in the FASTA, even if the slice has no reference, and panics if that is past the end.
     fn suits_noodles(&self) -> bool {
-        let starts_past_the_end = |(name, bases): &(String, String)| {
-            self.case.records.iter().any(|line| starts_after(line, name, bases.len()))
-        };
         let is_repeated = matches!(self.region, Region::Span(..)) && !self.case.options.contains("per-container 1");
-        !is_repeated && !self.case.contigs.iter().any(starts_past_the_end)
+        !is_repeated && !self.case.starts_past_an_end()
     }
 
     fn label(&self, reader: &str) -> String {
@@ -64,11 +61,6 @@ impl<'a> Request<'a> {
         }
         assert_eq!(printed.len(), wanted.len(), "{what}: the number of records; the last is {:?}", printed.last());
     }
-}
-
-fn starts_after(line: &str, contig: &str, position: usize) -> bool {
-    let fields: Vec<_> = line.split('\t').collect();
-    fields[2] == contig && fields[3].parse::<usize>().unwrap() > position
 }
 
 pub fn ask_samtools(peer: &Peer, folder: &Folder, requests: &[Request]) {
