@@ -265,3 +265,29 @@ fn a_bam_from_samtools_gives_the_slices_that_its_sam_gives() {
         assert!(folder.read("out.cram") == from_sam, "{options}");
     }
 }
+
+/// htslib has loaded a part of one contig and all of the next when it comes to that one's last slices.
+#[test]
+fn samtools_reads_slices_with_no_reference_after_others_on_their_contig() {
+    let contigs: Vec<_> = ["chr1", "chrM"].map(|name| (name.to_owned(), Random(1).bases(2000))).into();
+    for (flags, last_start) in [(0, 1980), (4, 1900)] {
+        let mut sam = String::from("@SQ\tSN:chr1\tLN:2000\n@SQ\tSN:chrM\tLN:2000\n");
+        for (contig, flags, first, step) in
+            [("chr1", 0, 1, 1), ("chrM", 0, 1, 150), ("chrM", flags, last_start, 0), ("chrM", flags, last_start + 1, 0)]
+        {
+            let (quality, cigar) = if flags == 0 { (9, "40M") } else { (0, "*") };
+            for start in (0..10).map(|number| first + number * step) {
+                sam +=
+                    &format!("r\t{flags}\t{contig}\t{start}\t{quality}\t{cigar}\t*\t0\t0\t{}\t*\n", "ACGT".repeat(10));
+            }
+        }
+        let sample = Sample { contigs: contigs.clone(), sam };
+        let folder = Folder::with(&sample);
+        folder.cramkit("convert in.sam -o out.cram -T ref.fa --records-per-slice 10 --write-index");
+        for peer in Peer::both_samtools() {
+            let view = "view --input-fmt-option decode_md=0 -T ref.fa out.cram";
+            assert_carried(&peer.run(&folder, view), &sample.sam, peer.name);
+            assert_eq!(peer.run(&folder, &format!("{view} chrM:1900")).lines().count(), 20, "{}", peer.name);
+        }
+    }
+}

@@ -184,9 +184,9 @@ impl Case {
             pick(random, &["7", "60", "10000"]),
             pick(random, &layouts),
         );
-        // In some layouts samtools 1.16 cannot read its own file if a read runs past its contig's end.
-        let is_plain = format.contains("no_ref") || format.contains("store_md");
-        let fits = (is_plain || !self.overhangs()) && (self.is_sorted || !format.contains("embed_ref"));
+        // With a reference, samtools 1.16 often cannot read its own file if a read runs past its contig's end.
+        let fits =
+            (format.contains("no_ref") || !self.overhangs()) && (self.is_sorted || !format.contains("embed_ref"));
         // CRAM 2.1 cannot hold * for SEQ or QUAL, and with no reference samtools makes up letters in its place.
         let fits = fits && !(format.contains("2.1") && format.contains("no_ref"));
         (self.is_valid && !is_refused && fits && self.fasta == self.contigs).then_some(format)

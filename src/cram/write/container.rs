@@ -5,7 +5,7 @@ use super::compressor::Layout;
 use super::context::Context;
 use super::encoding_map::Column;
 use super::planner::Plan;
-use super::reference_choice::{Basis, Survey, cut_for_embedding};
+use super::reference_choice::{Basis, Survey, cut_for_embedding, may_be_loaded};
 use super::settings::ReferenceUse;
 use super::sharing;
 use super::slice_builder::{self, BuiltSlice};
@@ -87,13 +87,18 @@ fn encode_or_halve(slices: &[&[Record]], before: u64, context: &Context, out: &m
 
 fn encode_one(slices: &[&[Record]], records_before: u64, context: &Context) -> Result<Encoded> {
     let surveys = slices.iter().map(|records| Survey::of(records, context)).collect::<Result<Vec<_>>>()?;
-    let (placement, placements) = place(&surveys);
+    let (mut placement, mut placements) = place(&surveys);
     let mut contigs = Vec::new();
     let fits = surveys.iter().zip(&placements).map(|(survey, &at)| survey.fits_reference(at, context, &mut contigs));
     let fits = fits.collect::<Result<Vec<bool>>>()?;
     contigs.sort_unstable();
     contigs.dedup();
     let needs_reference = context.settings.reference_use == ReferenceUse::External && !fits.contains(&false);
+    if !needs_reference && may_be_loaded(placement.contig, &surveys, &contigs, context)? {
+        // After a slice on one contig that has no reference, htslib releases that contig though it never took it, and
+        // aborts if other slices have loaded it. It counts rightly in a slice on many contigs.
+        (placement, placements) = place_on_many(&surveys);
+    }
 
     let mut dictionary = TagDictionary::new(&context.read_groups, context.settings.stores_md_nm);
     let mut built = Vec::new();
@@ -118,12 +123,16 @@ fn place(surveys: &[Survey]) -> (Placement, Vec<Placement>) {
     let placements: Vec<Placement> = surveys.iter().map(|survey| survey.coverage.placement()).collect();
     let contig = placements[0].contig;
     if placements.iter().any(|placement| placement.contig != contig) {
-        let many = Placement::covering(MANY_CONTIGS, 0, 0);
-        return (many, vec![many; surveys.len()]);
+        return place_on_many(surveys);
     }
     let ranges = placements.iter().map(|placement| placement.range());
     let (start, end) = ranges.fold((i64::MAX, 0), |(start, end), range| (start.min(range.start), end.max(range.end)));
     (Placement::covering(contig, start, end), placements)
+}
+
+fn place_on_many(surveys: &[Survey]) -> (Placement, Vec<Placement>) {
+    let many = Placement::covering(MANY_CONTIGS, 0, 0);
+    (many, vec![many; surveys.len()])
 }
 
 fn compress(

@@ -135,6 +135,16 @@ pub(super) fn cut_for_embedding<'a, 'r>(records: &'a [Record<'r>], context: &Con
     Ok(parts)
 }
 
+/// Whether other containers may send readers to the reference for `contig`. `found` is from
+/// [`Survey::fits_reference`], which looks for the contigs of aligned reads alone.
+pub(super) fn may_be_loaded(contig: i32, surveys: &[Survey], found: &[i32], context: &Context) -> Result<bool> {
+    if contig < 0 || context.settings.reference_use != ReferenceUse::External {
+        return Ok(false);
+    }
+    let has_aligned_reads = surveys.iter().any(|survey| !survey.reaches.is_empty());
+    Ok(if has_aligned_reads { found.contains(&contig) } else { context.genome.find(contig)?.is_some() })
+}
+
 /// How much of a contig readers can be sent to the reference for, if any.
 fn usable_length(contig: i32, context: &Context) -> Result<Option<u64>> {
     let Some(line) = context.header.contig(contig as usize) else { return Ok(None) };
