@@ -159,15 +159,17 @@ impl Case {
         through_index.chain([Region::Whole]).collect()
     }
 
-    fn overhangs(&self) -> bool {
+    pub fn overhangs(&self) -> bool {
         let beyond = |(name, bases): &(String, String)| Region::Span(name.clone(), bases.len() + 1, usize::MAX);
         self.contigs.iter().any(|contig| !beyond(contig).select(&self.records).is_empty())
     }
 
+    /// Whether a read, or an operation of its CIGAR, starts past its contig's end.
     pub fn starts_past_an_end(&self) -> bool {
         self.records.iter().any(|line| {
             let fields: Vec<_> = line.split('\t').collect();
-            let start: usize = fields[3].parse().unwrap();
+            let before_last = fields[5][..fields[5].len() - 1].trim_end_matches(|letter: char| letter.is_ascii_digit());
+            let start = fields[3].parse::<usize>().unwrap() + reference_length(before_last);
             self.contigs.iter().any(|(name, bases)| fields[2] == name && start > bases.len())
         })
     }

@@ -72,6 +72,7 @@ fn true_md_nm(fields: &[&str], case: &Case) -> Option<[String; 2]> {
 pub fn assert_fits(printed: &str, standard: &str, generates: bool, case: &Case, what: &str) {
     let [mut printed, mut wanted] = [printed, standard].map(|line| line.split('\t').collect::<Vec<_>>());
     let truth = true_md_nm(&wanted, case);
+    let may_have_consensus = || case.situation == Situation::NoFasta || case.fasta != case.contigs || case.overhangs();
     for (number, name) in ["MD:", "NM:"].into_iter().enumerate() {
         let find = |fields: &[&str]| fields.iter().skip(11).position(|tag| tag.starts_with(name)).map(|at| at + 11);
         match (find(&printed), find(&wanted)) {
@@ -80,7 +81,9 @@ pub fn assert_fits(printed: &str, standard: &str, generates: bool, case: &Case, 
                 assert_ne!(case.situation, Situation::NoFasta, "{what}: {added} with no reference, in {standard}");
                 assert!(truth.as_ref().is_none_or(|truth| truth[number] == added), "{what}: {added} in {standard}");
             }
-            (None, Some(at)) if !generates && truth.as_ref().is_none_or(|truth| truth[number] == wanted[at]) => {
+            (None, Some(at)) if !generates => {
+                let is_true = truth.as_ref().is_none_or(|truth| truth[number] == wanted[at]);
+                assert!(is_true || may_have_consensus(), "{what}: no {name} in {standard}");
                 wanted.remove(at);
             }
             _ => {}

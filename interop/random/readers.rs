@@ -34,8 +34,8 @@ impl<'a> Request<'a> {
         if is_renumbered { Self { reference_option: format!("-T {}.whole.fa", self.case.seed), ..self } } else { self }
     }
 
-    /// Its queries repeat a container for each of its slices. In a slice on many contigs it looks up each read's start
-    /// in the FASTA, even if the slice has no reference, and panics if that is past the end.
+    /// Its queries repeat a container for each of its slices. In a slice on many contigs it looks up each operation's
+    /// start in the FASTA, even if the slice has no reference, and panics if that is past the end.
     fn suits_noodles(&self) -> bool {
         let is_repeated = matches!(self.region, Region::Span(..)) && !self.case.options.contains("per-container 1");
         !is_repeated && !self.case.starts_past_an_end()
