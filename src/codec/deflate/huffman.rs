@@ -101,8 +101,8 @@ fn tree_depths(mut weights: Vec<u32>) -> Vec<u32> {
 /// A few bits, the first to be written lowest.
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Bits {
-    value: u64,
-    len: u32,
+    pub(super) value: u64,
+    pub(super) len: u32,
 }
 
 impl Bits {

@@ -9,6 +9,7 @@ use super::huffman::{
     BATCH, BitWriter, Bits, END_OF_BLOCK, MAX_MATCH, MIN_MATCH, SYMBOLS, huffman_codes, length_symbol, start_block,
 };
 use crate::codec::compare::common_prefix;
+use crate::codec::histogram::byte_counts;
 
 /// About how many bytes share a Huffman code.
 const BLOCK_LEN: usize = 1 << 15;
@@ -84,20 +85,19 @@ fn step_through(data: &[u8], start: usize, found: &[(u16, u16)], tokens: &mut [T
     (at, count)
 }
 
-/// The symbol for a distance, and its extra bits (section 3.2.5). A literal's symbol is past the real ones.
+/// The symbol for a distance (section 3.2.5) is its exponent and first bit of mantissa, which a conversion finds for
+/// several at once. A literal's symbol is past the real ones.
 #[inline(always)]
-fn distance_symbol(distance: u16) -> (usize, usize) {
-    let over = usize::from(distance.wrapping_sub(1));
-    let extra = (over | 2).ilog2() - 1;
-    ((2 * extra as usize + (over >> extra)) % 32, over % (1 << extra))
+fn distance_symbol(distance: u16) -> u8 {
+    let over = i32::from(distance.wrapping_sub(1));
+    (if over < 2 { over as u32 } else { ((over as f32).to_bits() >> 22) - 254 }) as u8
 }
 
 fn write_block(tokens: &[Token], is_last: bool, writer: &mut BitWriter<'_>) {
-    let (mut heads, mut distances) = ([0u32; HEADS], [0u32; 32]);
-    for token in tokens {
-        heads[usize::from(token.head) % HEADS] += 1;
-        distances[distance_symbol(token.distance).0] += 1;
-    }
+    let symbols: Vec<u8> = tokens.iter().map(|token| distance_symbol(token.distance)).collect();
+    let mut heads = [0u32; HEADS];
+    tokens.iter().for_each(|token| heads[usize::from(token.head) % HEADS] += 1);
+    let distances = byte_counts(&symbols);
     let mut counts = [0; SYMBOLS];
     counts[..MATCH].copy_from_slice(&heads[..MATCH]);
     (MIN_MATCH..=MAX_MATCH).for_each(|len| counts[length_symbol(len).0] += heads[MATCH + len]);
@@ -113,15 +113,18 @@ fn write_block(tokens: &[Token], is_last: bool, writer: &mut BitWriter<'_>) {
         let (symbol, extra) = length_symbol(len);
         head_bits[MATCH + len] = codes[symbol].then(extra);
     }
-    // For each symbol: its code, and the number of extra bits.
-    let mut distance_bits = [(Bits::default(), 0); 32];
-    (0..DISTANCE_SYMBOLS)
-        .for_each(|symbol| distance_bits[symbol] = (distance_codes[symbol], (symbol as u32 / 2).max(1) - 1));
-    for batch in tokens.chunks(BATCH) {
-        writer.put_batch(batch.iter().map(|token| {
-            let (symbol, extra) = distance_symbol(token.distance);
-            let (code, extra_len) = distance_bits[symbol];
-            head_bits[usize::from(token.head) % HEADS].then(code.then(Bits::new(extra % (1 << extra_len), extra_len)))
+    // For each symbol: its first distance, what a step from that adds to its bits, and those bits with zeros for extra.
+    let mut distance_bits = [(0, 0, Bits::default()); 32];
+    for (symbol, code) in distance_codes.into_iter().enumerate() {
+        let extra = (symbol as u32 / 2).max(1) - 1;
+        let first = 1 + if symbol < 2 { symbol as u16 } else { (2 + symbol as u16 % 2) << extra };
+        distance_bits[symbol] = (first, 1 << code.len, code.then(Bits::new(0, extra)));
+    }
+    for (batch, symbols) in tokens.chunks(BATCH).zip(symbols.chunks(BATCH)) {
+        writer.put_batch(batch.iter().zip(symbols).map(|(token, &symbol)| {
+            let (first, step, bits) = distance_bits[usize::from(symbol) % 32];
+            let value = bits.value + u64::from(u32::from(token.distance - first) * step);
+            head_bits[usize::from(token.head) % HEADS].then(Bits { value, ..bits })
         }));
     }
     writer.put(codes[END_OF_BLOCK]);
