@@ -96,6 +96,12 @@ impl Filler {
         }
     }
 
+    /// Asks for the memory that room is next made in, so that making it need not wait.
+    #[inline(always)]
+    pub fn prefetch_room(&self) {
+        super::prefetch_lines::<8>(self.bytes.as_ptr().wrapping_add(self.len + ROOM));
+    }
+
     pub fn into_vec(mut self) -> Vec<u8> {
         self.bytes.truncate(self.len);
         self.bytes

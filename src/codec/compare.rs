@@ -1,5 +1,7 @@
 //! Compares bytes many at a time, in forms that the compiler vectorises.
 
+use crate::bytes::equal_bits;
+
 /// How many bytes two slices of one length start alike with.
 #[inline(always)]
 pub(crate) fn common_prefix(first: &[u8], second: &[u8]) -> usize {
@@ -44,13 +46,10 @@ pub(super) fn equal_at(data: &[u8], lag: usize) -> usize {
 /// A bit for each of the first 64 bytes that equals the byte after it.
 #[inline(always)]
 pub(super) fn equal_to_next(data: &[u8]) -> u64 {
-    let Some(window) = data.first_chunk::<65>() else {
-        return data.windows(2).enumerate().fold(0, |bits, (i, pair)| bits | u64::from(pair[0] == pair[1]) << i);
-    };
-    let equal: [u8; 64] = std::array::from_fn(|i| u8::from(window[i] == window[i + 1]));
-    // The product has the lowest bits of eight bytes side by side in its top byte.
-    let gather = |bytes: &[u8; 8]| u64::from_le_bytes(*bytes).wrapping_mul(0x0102_0408_1020_4080) >> 56;
-    equal.as_chunks().0.iter().enumerate().fold(0, |bits, (i, bytes)| bits | gather(bytes) << (8 * i))
+    match data.first_chunk::<65>() {
+        Some(window @ [bytes @ .., _]) => equal_bits(bytes, window.last_chunk().expect("the window is longer")),
+        None => data.windows(2).enumerate().fold(0, |bits, (i, pair)| bits | u64::from(pair[0] == pair[1]) << i),
+    }
 }
 
 #[cfg(test)]

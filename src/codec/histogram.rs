@@ -203,6 +203,12 @@ impl Histogram {
         self.close_row(context, start);
     }
 
+    /// As [`Self::push_row`], for cells that all have weight.
+    pub(crate) fn push_full_row(&mut self, context: u8, cells: &[Cell]) {
+        self.cells.extend_from_slice(cells);
+        self.close_row(context, self.cells.len() - cells.len());
+    }
+
     fn close_row(&mut self, context: u8, start: usize) {
         if self.cells.len() > start {
             self.rows.push((context, start..self.cells.len()));

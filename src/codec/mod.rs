@@ -4,6 +4,8 @@
 //! before allocating for it.
 
 mod adaptive;
+#[cfg(target_arch = "x86_64")]
+mod byte_set;
 pub mod bzip2;
 pub(crate) mod choice;
 pub(crate) mod compare;
@@ -89,4 +91,9 @@ fn read_bounded(decoder: impl std::io::Read, max_len: usize, damaged: &'static s
         Err(error) if error.kind() == ErrorKind::UnexpectedEof => Err(Error::Truncated),
         Err(_) => Err(Error::Corrupt(damaged)),
     }
+}
+
+/// A zeroed table on the heap, whose pages cost nothing until they are touched.
+fn zeroed_table<T: Copy + Default, const LEN: usize>() -> Box<[T; LEN]> {
+    vec![T::default(); LEN].try_into().unwrap_or_else(|_| unreachable!("the vector has the array's length"))
 }

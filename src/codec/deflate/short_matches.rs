@@ -10,6 +10,7 @@ use super::huffman::{
 };
 use crate::codec::compare::common_prefix;
 use crate::codec::histogram::byte_counts;
+use crate::codec::zeroed_table;
 
 /// About how many bytes share a Huffman code.
 const BLOCK_LEN: usize = 1 << 15;
@@ -36,53 +37,83 @@ struct Token {
 /// Appends `data`, which may not be empty, deflated.
 pub(in crate::codec) fn deflate_into(data: &[u8], out: &mut Vec<u8>) {
     let mut writer = BitWriter::new(out);
-    let mut latest = vec![0; 1 << TABLE_BITS];
-    let (mut found, mut tokens) = (vec![(0, 0); BLOCK_LEN], vec![Token::default(); BLOCK_LEN]);
+    let (mut search, mut tokens) = (Search::new(), vec![Token::default(); BLOCK_LEN]);
     let mut start = 0;
     while start < data.len() {
-        let found = &mut found[..BLOCK_LEN.min(data.len() - start)];
-        find_matches(data, start, &mut latest, found);
-        let (len, count) = step_through(data, start, found, &mut tokens);
+        search.find_matches(data, start);
+        let (len, count) = search.step_through(data, start, &mut tokens);
         start += len;
         write_block(&tokens[..count], start == data.len(), &mut writer);
     }
     writer.put(Bits::new(0, 7));
 }
 
-/// Fills `found` with the length and distance of the match at each place from `start`, or with 1 and 0 for none.
-#[inline(never)]
-fn find_matches(data: &[u8], start: usize, latest: &mut [u16], found: &mut [(u16, u16)]) {
-    let latest = &mut latest[..1 << TABLE_BITS];
-    let searched = found.len().min((data.len() - start).saturating_sub(WORD - 1));
-    found[searched..].fill((1, 0));
-    for ((found, word), at) in found.iter_mut().zip(data[start..].array_windows::<WORD>()).zip(start..) {
-        let word = u64::from_le_bytes(*word);
-        let slot = (word as u32).wrapping_mul(0x9e37_79b1) >> (32 - TABLE_BITS);
-        let earlier = std::mem::replace(&mut latest[slot as usize], at as u16);
-        // A stale entry gives some other distance, which the comparison then judges.
-        let distance = (at.wrapping_sub(earlier.into()) % WINDOW).min(at);
-        let earlier = data[at - distance..].first_chunk().map_or(!word, |bytes| u64::from_le_bytes(*bytes));
-        let len = (word ^ earlier).trailing_zeros() as usize / 8;
-        *found = select_unpredictable((len >= KEY) & (distance > 0), (len as u16, distance as u16), (1, 0));
-    }
+/// The lengths of its arrays spare the loops their bounds checks.
+struct Search {
+    /// The bytes before the block, then the block.
+    window: Box<[u8; WINDOW + BLOCK_LEN + WORD]>,
+    /// The low bits of the last place with each hash.
+    latest: Box<[u16; 1 << TABLE_BITS]>,
+    /// For each place of the block, the length of its match up to a word, or 1 for none.
+    lens: Box<[u8; BLOCK_LEN]>,
+    /// Negated.
+    distances: Box<[u16; BLOCK_LEN]>,
 }
 
-/// Takes each match that the one before leads to. Gives the number of bytes covered, and of `tokens` filled.
-#[inline(never)]
-fn step_through(data: &[u8], start: usize, found: &[(u16, u16)], tokens: &mut [Token]) -> (usize, usize) {
-    let (tokens, bytes) = (&mut tokens[..BLOCK_LEN], &data[start..][..found.len()]);
-    let (mut at, mut count) = (0, 0);
-    while let Some(&(len, distance)) = found.get(at) {
-        let mut len = usize::from(len);
-        if len == WORD {
-            let ahead = &data[start + at..data.len().min(start + at + MAX_MATCH)];
-            len = common_prefix(&data[start + at - usize::from(distance)..][..ahead.len()], ahead);
-        }
-        let head = select_unpredictable(distance == 0, bytes[at].into(), MATCH + len) as u16;
-        tokens[count % BLOCK_LEN] = Token { head, distance };
-        (at, count) = (at + len, count + 1);
+impl Search {
+    fn new() -> Self {
+        Self { window: zeroed_table(), latest: zeroed_table(), lens: zeroed_table(), distances: zeroed_table() }
     }
-    (at, count)
+
+    #[inline(never)]
+    fn find_matches(&mut self, data: &[u8], start: usize) {
+        /// By the number of equal bits.
+        static LENS: [u8; 8 * WORD + 1] = {
+            let (mut lens, mut bits) = ([1; _], 8 * KEY);
+            while bits < lens.len() {
+                (lens[bits], bits) = (bits as u8 / 8, bits + 1);
+            }
+            lens
+        };
+        let (window, latest) = (&mut *self.window, &mut *self.latest);
+        let (lens, distances) = (&mut *self.lens, &mut *self.distances);
+        let (before, ahead) = (start.min(WINDOW), (data.len() - start).min(BLOCK_LEN + WORD - 1));
+        window[WINDOW - before..WINDOW + ahead].copy_from_slice(&data[start - before..start + ahead]);
+        let word_at =
+            |at: usize| u64::from_le_bytes(*window[at..].first_chunk().expect("the window has room past its end"));
+        let searched = ahead.saturating_sub(WORD - 1).min(BLOCK_LEN);
+        for at in 0..searched {
+            let (word, place) = (word_at(WINDOW + at), (start + at) as u16);
+            let slot = (word as u32).wrapping_mul(0x9e37_79b1) >> (32 - TABLE_BITS);
+            // A stale entry gives some other distance, which the comparison then judges.
+            let back = std::mem::replace(&mut latest[slot as usize], place).wrapping_sub(place) % WINDOW as u16;
+            lens[at] = LENS[(word ^ word_at(at + usize::from(back))).trailing_zeros() as usize];
+            distances[at] = back | WINDOW as u16;
+        }
+        lens[searched..].fill(1);
+        if start == 0 {
+            lens[0] = 1;
+        }
+    }
+
+    /// Takes each match that the one before leads to. Gives the number of bytes covered, and of `tokens` filled.
+    #[inline(never)]
+    fn step_through(&self, data: &[u8], start: usize, tokens: &mut [Token]) -> (usize, usize) {
+        let (tokens, bytes) = (&mut tokens[..BLOCK_LEN], &data[start..][..BLOCK_LEN.min(data.len() - start)]);
+        let (lens, distances) = (&self.lens[..bytes.len()], &self.distances[..bytes.len()]);
+        let (mut at, mut count) = (0, 0);
+        while at < bytes.len() {
+            let (mut len, distance) = (usize::from(lens[at]), distances[at].wrapping_neg());
+            if len == WORD {
+                let ahead = &data[start + at..data.len().min(start + at + MAX_MATCH)];
+                len = common_prefix(&data[start + at - usize::from(distance)..][..ahead.len()], ahead);
+            }
+            let head = select_unpredictable(len == 1, bytes[at].into(), MATCH + len) as u16;
+            tokens[count % BLOCK_LEN] = Token { head, distance: select_unpredictable(len == 1, 0, distance) };
+            (at, count) = (at + len, count + 1);
+        }
+        (at, count)
+    }
 }
 
 /// The symbol for a distance (section 3.2.5) is its exponent and first bit of mantissa, which a conversion finds for

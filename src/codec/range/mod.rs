@@ -141,10 +141,7 @@ fn decode_nested(src: &[u8], max_len: usize, depth: u8) -> Result<Vec<u8>, Error
         return decode_body(src, flags, len);
     }
     let (packing, packed_len) = Packing::read(&mut src, len)?;
-    let packed = decode_body(src, flags, packed_len)?;
-    let mut data = vec![0; len];
-    packing.unpack(&packed, &mut data);
-    Ok(data)
+    Ok(packing.unpack(&decode_body(src, flags, packed_len)?, len))
 }
 
 fn decode_body(mut src: Cursor<'_>, flags: Flags, len: usize) -> Result<Vec<u8>, Error> {

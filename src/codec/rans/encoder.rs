@@ -4,8 +4,10 @@ use std::cell::RefCell;
 use std::marker::PhantomData;
 use std::ops::Range;
 
-use super::{MAX_BITS, Renormalise, zeroed_table};
+use super::{MAX_BITS, Renormalise};
+use crate::bytes::prefetch;
 use crate::codec::histogram::{Cell, Histogram, total_weight};
+use crate::codec::zeroed_table;
 use crate::simd::Avx2;
 
 /// A symbol's slots: their number in the low half, and the first of them in the high half.
@@ -132,7 +134,11 @@ pub(in crate::codec) fn order_1<R: Renormalise, const N: usize, const BITS: u32>
             let lane = |lane: usize| &data[lane * lane_len + end - rounds - 1..][..rounds + 1];
             match &mut tile {
                 Some((proof, tile)) => {
-                    (0..N).for_each(|index| fill_column(tile, index, lane(index), span_of));
+                    for index in 0..N {
+                        // The CPU does not foresee so many streams, going backwards.
+                        prefetch(lane(index).as_ptr().wrapping_sub(2 * BATCH / N));
+                        fill_column(tile, index, lane(index), span_of);
+                    }
                     encoder.put_tile(*proof, &tile[..rounds]);
                 }
                 None => {

@@ -70,8 +70,3 @@ impl Renormalise for Wordwise {
         (select_unpredictable(low, state << 16 | u32::from(u16::from_le_bytes(next)), state), 2 * usize::from(low))
     }
 }
-
-/// A zeroed table on the heap, whose pages cost nothing until they are touched.
-fn zeroed_table<T: Copy + Default, const LEN: usize>() -> Box<[T; LEN]> {
-    vec![T::default(); LEN].try_into().unwrap_or_else(|_| unreachable!("the vector has the array's length"))
-}

@@ -1,5 +1,7 @@
 //! The entropy-coded part of a rANS Nx16 stream: a frequency table, the states, and their bytes.
 
+use std::hint::select_unpredictable;
+
 use crate::codec::Error;
 use crate::codec::histogram::{Cell, Histogram, log2, total_weight};
 use crate::codec::rans::frequencies::{coded_bits, read_symbol_list, scale, write_symbol_list};
@@ -276,18 +278,26 @@ pub(super) fn decode_order_1(src: &[u8], len: usize, wide: bool, simd: Option<Av
 fn read_order_1_table(src: &mut Cursor<'_>, bits: u32) -> Result<Histogram, Error> {
     let alphabet = read_alphabet(src)?;
     let mut frequencies = Histogram::default();
-    let mut row = Vec::with_capacity(alphabet.len());
+    let mut row = [Cell { symbol: 0, weight: 0 }; 256];
     for &context in &alphabet {
-        let mut column = 0;
+        let (mut column, mut count) = (0, 0);
         while let Some(&symbol) = alphabet.get(column) {
-            match src.uint7()? {
-                0 => column += usize::from(src.u8()?),
-                weight => row.push(Cell { symbol, weight }),
-            }
-            column += 1;
+            let (weight, skipped) = match *src.rest() {
+                // Which cells are empty is unpredictable, so the usual case has no branch on it.
+                [weight @ ..0x80, next, ..] => {
+                    src.take(1 + usize::from(weight == 0))?;
+                    (weight.into(), select_unpredictable(weight == 0, next, 0))
+                }
+                _ => match src.uint7()? {
+                    0 => (0, src.u8()?),
+                    weight => (weight, 0),
+                },
+            };
+            row[count] = Cell { symbol, weight };
+            (column, count) = (column + 1 + usize::from(skipped), count + usize::from(weight != 0));
         }
-        check_row(&row, bits)?;
-        frequencies.push_row(context, row.drain(..));
+        check_row(&row[..count], bits)?;
+        frequencies.push_full_row(context, &row[..count]);
     }
     Ok(frequencies)
 }

@@ -127,14 +127,10 @@ fn decode_nested(src: &[u8], max_len: usize, wanted: usize, depth: u8, simd: Opt
         Cow::Owned(entropy::decode_order_0(src.rest(), coded_len.min(packed_wanted), wide, simd)?)
     };
     if let Some(runs) = runs {
-        data = Cow::Owned(runs.expand(&data, packed_wanted, packed_wanted == packed_len)?);
+        data = Cow::Owned(runs.expand(&data, packed_wanted, packed_wanted == packed_len, simd)?);
     }
     Ok(match packing {
-        Some((packing, _)) => {
-            let mut out = vec![0; wanted];
-            packing.unpack(&data, &mut out);
-            out
-        }
+        Some((packing, _)) => packing.unpack(&data, wanted),
         None => data.into_owned(),
     })
 }

@@ -131,7 +131,7 @@ impl<'a> Plan<'a> {
 
     /// This plan with its runs collapsed, if it has any worth it, and with no model.
     fn collapsed(&self) -> Option<Self> {
-        let (runs, literals) = Runs::collapse(&self.symbols)?;
+        let (runs, literals) = Runs::collapse(&self.symbols, Avx2::detect())?;
         let mut lengths_size = runs.metadata.len();
         if lengths_size > MIN_CODED_LEN {
             lengths_size = lengths_size.min(2 + Model::order_0(&Histogram::of_bytes(&runs.metadata), false).size);
@@ -231,7 +231,7 @@ fn rle_verdict(symbols: &[u8], effort: &Effort) -> Option<bool> {
     const BIAS: f64 = 0.09;
     let sample = spread_sample(symbols, SAMPLED_LEN / 4);
     let entropy = |counts: Histogram| counts.entropy_bytes() + BIAS * counts.cells().len() as f64;
-    let Some((runs, literals)) = Runs::collapse(&sample) else { return Some(false) };
+    let Some((runs, literals)) = Runs::collapse(&sample, Avx2::detect()) else { return Some(false) };
     let ratio = (entropy(Histogram::of_pairs(&literals, 1)) + entropy(Histogram::of_bytes(&runs.metadata)))
         / entropy(Histogram::of_pairs(&sample, 1));
     let doubt = if effort.fits_all { 0.03 } else { 0.0 };
@@ -264,7 +264,7 @@ impl Effort {
             4..=6 => Self {
                 margin: 200,
                 wide_len: 1 << 16,
-                rle_repeat_share: 0.6,
+                rle_repeat_share: 0.4,
                 always_pack_len: ALWAYS_PACK_LEN,
                 fits_all: false,
             },

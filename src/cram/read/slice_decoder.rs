@@ -77,6 +77,7 @@ pub(super) fn decode<'a>(
             decoder.with_qualities &= !wanted.lacks_later_qualities;
         }
         let start = out.len();
+        out.prefetch_room();
         if let Err(error) = decoder.record(index, &mut spare, budget, out) {
             return Err(error.at(format_args!("record {}", index + 1)));
         }

@@ -4,7 +4,7 @@ use std::hash::BuildHasher;
 
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
-use super::standard;
+use super::{prefetch_ahead, standard};
 use crate::codec::compare::are_equal;
 use crate::record::view::{Flags, Record};
 
@@ -21,6 +21,7 @@ pub(super) fn link(records: &[Record], names_by_link: bool) -> Vec<Link> {
     let mut links = vec![Link::None; records.len()];
     let mut waiting = FxHashMap::<u64, usize>::with_capacity_and_hasher(records.len() / 8, FxBuildHasher);
     for (index, &record) in records.iter().enumerate() {
+        prefetch_ahead(records, index);
         let fixed = record.fixed();
         let unplaced = names_by_link && is_unplaced(record);
         let kind = fixed.flags & (Flags::PAIRED | Flags::SECONDARY | Flags::SUPPLEMENTARY);

@@ -17,3 +17,11 @@ mod slice_builder;
 mod standard;
 mod tag_blocks;
 mod tags;
+
+/// For a walk that reads only the start of each record, where the CPU sees no pattern to fetch ahead by.
+#[inline(always)]
+fn prefetch_ahead(records: &[crate::record::view::Record], index: usize) {
+    if let Some(later) = records.get(index + 12) {
+        crate::bytes::prefetch_lines::<2>(later.as_bam().as_ptr());
+    }
+}

@@ -43,7 +43,8 @@ pub(super) struct Survey {
 impl Survey {
     pub fn of(records: &[Record], context: &Context) -> Result<Self> {
         let mut survey = Self::default();
-        for &record in records {
+        for (index, &record) in records.iter().enumerate() {
+            super::prefetch_ahead(records, index);
             let (fixed, covered) = (record.fixed(), record.covered());
             fixed.check(context.header.contig_count()).map_err(|damage| record.blame(damage))?;
             if fixed.contig >= 0 && !fixed.flags.contains(Flags::UNMAPPED) {

@@ -8,6 +8,7 @@ use super::reference_choice::Basis;
 use super::settings::ReferenceUse;
 use super::standard;
 use super::tags::TagDictionary;
+use crate::bytes::prefetch_lines;
 use crate::cram::format::series::{Series, cram_flags, mate_flags};
 use crate::cram::format::slice::{MANY_CONTIGS, Placement};
 use crate::cram::model::checksum::Checksum;
@@ -67,6 +68,8 @@ pub(super) fn build<'a>(
         bases: 0,
     };
     for (&record, link) in records.iter().zip(mates::link(records, !settings.keep_names)) {
+        // The next records mostly follow this one, and have left the cache since they were read.
+        prefetch_lines::<8>(record.as_bam().as_ptr().wrapping_add(2048));
         builder.add(record, link).map_err(|error| record.blame(error))?;
     }
     let SliceBuilder { columns, restore, bases, .. } = builder;

@@ -1,13 +1,17 @@
 //! The PACK transform of rANS Nx16 and the range coder: 2, 4 or 8 symbols of a small alphabet in each byte.
 
+#[cfg(target_arch = "x86_64")]
+mod avx2;
+
 use super::Error;
 use super::varint::{Cursor, put_uint7, uint7_len};
+use crate::simd::Avx2;
 
 const MAX_SYMBOLS: usize = 16;
 const ALL_BYTES: usize = 256;
 
 /// An alphabet small enough to pack.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Packing {
     symbols: [u8; MAX_SYMBOLS],
     count: usize,
@@ -16,25 +20,22 @@ pub(crate) struct Packing {
 impl Packing {
     /// The packing for `data`, unless it is empty or has over 16 distinct bytes.
     pub(crate) fn for_data(data: &[u8]) -> Option<Self> {
-        let (mut seen, mut usual) = ([false; 256], [*data.first()?; 4]);
-        seen[usize::from(usual[0])] = true;
-        for chunk in data.chunks(1024) {
-            // Comparing with a few symbols is vectorised, and a table is not.
-            let [a, b, c, d] = usual;
-            if chunk.iter().fold(true, |all, &byte| all & ((byte == a) | (byte == b) | (byte == c) | (byte == d))) {
-                continue;
-            }
-            let mut here = [false; 256];
-            chunk.iter().for_each(|&byte| here[usize::from(byte)] = true);
-            seen.iter_mut().zip(here).for_each(|(seen, here)| *seen |= here);
-            let count = |set: &[bool; 256]| set.iter().map(|&has| u16::from(has)).sum::<u16>();
-            if usize::from(count(&seen)) > MAX_SYMBOLS {
+        Self::for_data_with(data, Avx2::detect())
+    }
+
+    fn for_data_with(mut data: &[u8], simd: Option<Avx2>) -> Option<Self> {
+        let mut seen = [false; 256];
+        while let Some(chunk) = data.chunks(512).next() {
+            chunk.iter().for_each(|&byte| seen[usize::from(byte)] = true);
+            if usize::from(seen.iter().map(|&has| u16::from(has)).sum::<u16>()) > MAX_SYMBOLS {
                 return None;
             }
-            if let Some(few) = [&seen, &here].into_iter().find(|set| count(set) <= 4) {
-                let symbols = (0..=255).filter(|&byte| few[usize::from(byte)]);
-                usual.iter_mut().zip(symbols).for_each(|(slot, byte)| *slot = byte);
-            }
+            data = &data[chunk.len()..];
+            data = match simd {
+                #[cfg(target_arch = "x86_64")]
+                Some(proof) if !data.is_empty() => &data[avx2::known_len(proof, data, &seen)..],
+                _ => data,
+            };
         }
         Self::for_symbols((0..=255).filter(|&byte| seen[usize::from(byte)]))
     }
@@ -90,36 +91,26 @@ impl Packing {
 
     /// Packs `data`, whose bytes must all be in the alphabet.
     pub(crate) fn pack(&self, data: &[u8]) -> Vec<u8> {
-        match self.count {
-            1 => Vec::new(),
-            2 => self.pack_by::<8>(data),
-            3..=4 => self.pack_quarters(data),
-            _ => self.pack_by::<2>(data),
-        }
+        self.pack_with(data, Avx2::detect())
     }
 
-    /// [`Self::pack_by`] four, in steps that are vectorised. Binned qualities and bases come this way.
-    fn pack_quarters(&self, data: &[u8]) -> Vec<u8> {
-        let [_, one, two, three] = [0, 1, 2, self.count - 1].map(|code| self.symbols[code]);
-        let last_code = self.count as u8 - 1;
-        let (blocks, tail) = data.as_chunks::<64>();
-        let mut packed = vec![[0; 16]; blocks.len()];
-        for (out, block) in packed.iter_mut().zip(blocks) {
-            let mut codes = [0; 64];
-            for (code, &byte) in codes.iter_mut().zip(block) {
-                *code = u8::from(byte == one) | (u8::from(byte == two) * 2) | (u8::from(byte == three) * last_code);
-            }
-            for (byte, four) in out.iter_mut().zip(codes.as_chunks::<4>().0) {
-                let pairs = u32::from_le_bytes(*four) | u32::from_le_bytes(*four) >> 6;
-                *byte = (pairs | pairs >> 12) as u8;
-            }
+    fn pack_with(&self, data: &[u8], simd: Option<Avx2>) -> Vec<u8> {
+        let mut packed = Vec::with_capacity(self.packed_len(data.len()));
+        let done = match simd {
+            #[cfg(target_arch = "x86_64")]
+            Some(proof) if self.count > 1 => avx2::pack(proof, self, data, &mut packed),
+            _ => 0,
+        };
+        match self.count {
+            1 => {}
+            2 => self.pack_by::<8>(&data[done..], &mut packed),
+            3..=4 => self.pack_by::<4>(&data[done..], &mut packed),
+            _ => self.pack_by::<2>(&data[done..], &mut packed),
         }
-        let mut packed = packed.into_flattened();
-        packed.extend(self.pack_by::<4>(tail));
         packed
     }
 
-    fn pack_by<const PER_BYTE: usize>(&self, data: &[u8]) -> Vec<u8> {
+    fn pack_by<const PER_BYTE: usize>(&self, data: &[u8], packed: &mut Vec<u8>) {
         let mut codes = [0u8; 256];
         for (code, &symbol) in self.symbols[..self.count].iter().enumerate() {
             codes[usize::from(symbol)] = code as u8;
@@ -129,35 +120,48 @@ impl Packing {
             placed.fold(0, |byte, code| byte | code)
         };
         let (groups, tail) = data.as_chunks::<PER_BYTE>();
-        let mut packed = Vec::with_capacity(groups.len() + 1);
         packed.extend(groups.iter().map(|group| join(group)));
         if !tail.is_empty() {
             packed.push(join(tail));
         }
-        packed
     }
 
-    /// Fills `out` from `packed`, which has the length that [`Self::read`] gave for it.
-    pub(crate) fn unpack(&self, packed: &[u8], out: &mut [u8]) {
+    /// The first `len` symbols of `packed`, which has at least the length that [`Self::packed_len`] gives for them.
+    pub(crate) fn unpack(&self, packed: &[u8], len: usize) -> Vec<u8> {
+        self.unpack_with(packed, len, Avx2::detect())
+    }
+
+    fn unpack_with(&self, packed: &[u8], len: usize, simd: Option<Avx2>) -> Vec<u8> {
+        let mut out = match simd {
+            #[cfg(target_arch = "x86_64")]
+            Some(proof) => avx2::unpack(proof, self, packed, len),
+            _ => Vec::new(),
+        };
+        let done = out.len();
+        out.resize(len, self.symbols[0]);
+        let (packed, rest) = (&packed[self.packed_len(done)..], &mut out[done..]);
         match self.count {
-            1 => out.fill(self.symbols[0]),
-            2 => self.unpack_by::<8>(packed, out),
-            3..=4 => self.unpack_by::<4>(packed, out),
-            ALL_BYTES => out.copy_from_slice(&packed[..out.len()]),
-            _ => self.unpack_by::<2>(packed, out),
+            1 => {}
+            2 => self.unpack_by::<8>(packed, rest),
+            3..=4 => self.unpack_by::<4>(packed, rest),
+            ALL_BYTES => rest.copy_from_slice(&packed[..len]),
+            _ => self.unpack_by::<2>(packed, rest),
         }
+        out
     }
 
     fn unpack_by<const PER_BYTE: usize>(&self, packed: &[u8], out: &mut [u8]) {
         let bits = 8 / PER_BYTE;
         let split = |byte: usize| std::array::from_fn(|i| self.symbols[byte >> (i * bits) & ((1 << bits) - 1)]);
-        let table: [[u8; PER_BYTE]; 256] = std::array::from_fn(split);
         let (groups, tail) = out.as_chunks_mut::<PER_BYTE>();
-        for (group, &byte) in groups.iter_mut().zip(packed) {
-            *group = table[usize::from(byte)];
+        if groups.len() < 256 {
+            groups.iter_mut().zip(packed).for_each(|(group, &byte)| *group = split(byte.into()));
+        } else {
+            let table: [[u8; PER_BYTE]; 256] = std::array::from_fn(split);
+            groups.iter_mut().zip(packed).for_each(|(group, &byte)| *group = table[usize::from(byte)]);
         }
         if let Some(&byte) = packed.get(groups.len()) {
-            tail.copy_from_slice(&table[usize::from(byte)][..tail.len()]);
+            tail.copy_from_slice(&split(byte.into())[..tail.len()]);
         }
     }
 }
@@ -177,10 +181,25 @@ mod tests {
                 let packed = packing.pack(&data);
                 let (read, packed_len) = Packing::read(&mut Cursor::new(&meta), len).unwrap();
                 assert_eq!(packed_len, packed.len());
-                let mut out = vec![0; len];
-                read.unpack(&packed, &mut out);
-                assert_eq!(out, data);
+                assert_eq!(read.unpack(&packed, len), data);
             }
+        }
+    }
+
+    #[test]
+    fn the_kernels_agree_with_the_portable_code() {
+        let simd = Avx2::if_supported();
+        for (symbols, len) in (1..=17).flat_map(|symbols| [127, 128, 129, 700, 4099].map(|len| (symbols, len))) {
+            let data: Vec<u8> = (0..len).map(|i| (i * i / 5 % (1 + i / 40).min(symbols) * 47 + len) as u8).collect();
+            let [fast, plain] = [simd, None].map(|backend| Packing::for_data_with(&data, backend));
+            assert_eq!(fast, plain);
+            let Some(packing) = plain else { continue };
+            let packed = packing.pack_with(&data, None);
+            assert_eq!(packing.pack_with(&data, simd), packed);
+            assert!([simd, None].iter().all(|&backend| packing.unpack_with(&packed, len, backend) == data));
+            // Damaged data may have codes that stand for no symbol.
+            let [fast, plain] = [simd, None].map(|backend| packing.unpack_with(&data, len, backend));
+            assert_eq!(fast, plain);
         }
     }
 
