@@ -218,9 +218,12 @@ impl<'a> Block<'a> {
     /// Whether the text is short strings with numbers in them, which the tokeniser gains on even if none repeats.
     pub(super) fn has_fields(self) -> bool {
         let text = self.middle(1024);
-        let count = |test: fn(&u8) -> bool| text.iter().filter(|byte| test(byte)).count();
-        let is_short = count(|&byte| byte == 0) * MAX_FIELDED_LEN >= text.len();
-        (is_short || matches!(self.shape, Shape::Names)) && count(u8::is_ascii_digit) * 16 >= text.len()
+        self.has_short_strings() && text.iter().filter(|byte| byte.is_ascii_digit()).count() * 16 >= text.len()
+    }
+
+    pub(super) fn has_short_strings(self) -> bool {
+        let text = self.middle(1024);
+        matches!(self.shape, Shape::Names) || memchr::memchr_iter(0, text).count() * MAX_FIELDED_LEN >= text.len()
     }
 
     /// Up to `len` bytes from the middle, starting on a whole word.

@@ -209,7 +209,7 @@ impl<'a> Search<'a> {
             Codec::Lzma => len > 4 * self.sample_len(),
             _ => true,
         };
-        let (block, scale) = match self.sample().filter(|_| is_sampled) {
+        let (block, scale) = match is_sampled.then(|| self.sample()).flatten() {
             Some((sample, scale)) => (sample, Some(scale)),
             None if is_rans(codec) && self.expects_fqzcomp => {
                 (Block { effort: Effort { level: Level(5), ..self.block.effort }, ..self.block }, None)
@@ -255,8 +255,11 @@ impl<'a> Search<'a> {
         match codec {
             _ if !would_win(0.0) => false,
             Codec::Range(_) => would_win(0.96 * mark),
+            // Values that are all but random have little in their contexts either.
+            Codec::Fqzcomp if self.bits_per_byte() > 5.5 => would_win(0.95 * mark),
             Codec::Fqzcomp if self.block.has_records() || self.block.is_printable() => would_win(0.8 * mark),
             Codec::Fqzcomp => would_win(0.95 * mark),
+            Codec::Tokeniser(_) if !self.block.has_short_strings() => false,
             Codec::Tokeniser(_) => match (self.block.shape, self.block.has_fields()) {
                 (Shape::Strings { .. }, has_fields) => would_win(self.best * if has_fields { 0.62 } else { 0.75 }),
                 (_, true) => would_win(0.3 * mark),
