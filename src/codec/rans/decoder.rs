@@ -27,52 +27,6 @@ struct CompactTables {
     spans: Box<[[u16; 2]; 1 << 16]>,
 }
 
-/// Order-1 tables with a cell for each unit of a row's frequencies as they were stored. A short stream has small
-/// frequencies, so this is a fraction of the others' size, and filling those takes longer than its decoding.
-struct CoarseTables {
-    /// Where each context's cells start, and how many bits of a slot are finer than they are.
-    rows: [(u16, u8); 256],
-    /// `(frequency - 1) << 20 | first slot << 8 | symbol`
-    cells: Box<[u32; MOST_COARSE_CELLS + CELLS_AT_ONCE]>,
-}
-
-const MOST_COARSE_CELLS: usize = 1 << 15;
-const CELLS_AT_ONCE: usize = 8;
-
-impl CoarseTables {
-    fn suit(frequencies: &Histogram) -> bool {
-        let cells = frequencies.rows().map(|(_, row)| total_weight(row).next_power_of_two() as usize);
-        cells.sum::<usize>() + 256 <= MOST_COARSE_CELLS
-    }
-
-    fn fill<const BITS: u32>(&mut self, frequencies: &Histogram) {
-        let mut end = 0;
-        for_each_reachable_row(frequencies, |context, row| {
-            let (start, len) = (end, total_weight(row).next_power_of_two() as usize);
-            let (shift, mut entry) = (BITS - len.ilog2(), 0);
-            self.rows[context] = (start as u16, shift as u8);
-            for cell in row {
-                entry =
-                    ((cell.weight << shift) - 1) << 20 | ((end - start) as u32) << shift << 8 | u32::from(cell.symbol);
-                match cell.weight as usize {
-                    ..=CELLS_AT_ONCE => self.cells[end..][..CELLS_AT_ONCE].fill(entry),
-                    weight => self.cells[end..][..weight].fill(entry),
-                }
-                end += cell.weight as usize;
-            }
-            // As in `share_out`, the last symbol gets what is left over.
-            self.cells[std::mem::replace(&mut end, start + len)..start + len].fill(entry);
-        });
-    }
-
-    #[inline(always)]
-    fn draw<const BITS: u32>(&self, context: u8, state: u32) -> (u8, u32) {
-        let ((start, shift), slot) = (self.rows[usize::from(context)], state & ((1 << BITS) - 1));
-        let entry = self.cells[(usize::from(start) + (slot >> shift) as usize) % MOST_COARSE_CELLS];
-        (entry as u8, ((entry >> 20) + 1) * (state >> BITS) + slot - (entry >> 8 & 0xfff))
-    }
-}
-
 /// An order-0 table with the fields of a [`Slot`] apart, as scalar code loads them faster than it unpacks them.
 struct SplitSlots {
     symbols: [u8; 1 << MAX_BITS],
@@ -125,7 +79,6 @@ thread_local! {
         RefCell::new(Box::new(SplitSlots { symbols: [0; _], frequencies: [0; _], places: [0; _] }));
     static COMPACT_TABLES: RefCell<CompactTables> =
         RefCell::new(CompactTables { symbols: zeroed_table(), spans: zeroed_table() });
-    static COARSE_TABLES: RefCell<CoarseTables> = RefCell::new(CoarseTables { rows: [(0, 0); _], cells: zeroed_table() });
     static CONTEXT_SLOTS: RefCell<Box<ContextSlots>> = RefCell::new(zeroed_table());
 }
 
@@ -216,19 +169,21 @@ pub(in crate::codec) fn order_1<R: Renormalise, const N: usize, const BITS: u32>
             let draw = |context, state| advance::<BITS>(state, slots[index(context, state)]);
             finish_lanes::<R, N>(states, input, done, draw, out)
         }),
-        _ if CoarseTables::suit(frequencies) => COARSE_TABLES.with_borrow_mut(|tables| {
-            tables.fill::<BITS>(frequencies);
-            finish_lanes::<R, N>(states, input, 0, |context, state| tables.draw::<BITS>(context, state), out)
-        }),
         _ => COMPACT_TABLES.with_borrow_mut(|tables| {
             let (symbols, spans) = (&mut *tables.symbols, &mut *tables.spans);
             for_each_reachable_row(frequencies, |context, row| {
-                let mut start = 0;
-                for (symbol, frequency, slots) in share_out(row, &mut symbols[context << BITS..][..1 << BITS]) {
-                    slots.fill(symbol);
-                    spans[context << 8 | usize::from(symbol)] = [frequency as u16, start];
-                    start += frequency as u16;
+                let (slots, mut start) = (&mut symbols[context << BITS..][..1 << BITS], 0);
+                let shift = BITS - total_weight(row).next_power_of_two().ilog2();
+                for &Cell { symbol, weight } in row {
+                    // Most symbols have few slots. The next symbol overwrites what is too many.
+                    match (slots[start..].first_chunk_mut::<64>(), (weight << shift) as usize) {
+                        (Some(some), ..=64) => some.fill(symbol),
+                        (_, len) => slots[start..][..len].fill(symbol),
+                    }
+                    spans[context << 8 | usize::from(symbol)] = [(weight << shift) as u16, start as u16];
+                    start += (weight << shift) as usize;
                 }
+                slots[start..].fill(row.last().map_or(0, |last| last.symbol));
             });
             let draw = |context, state| {
                 let symbol = symbols[index(context, state)];
