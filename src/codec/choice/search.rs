@@ -199,8 +199,9 @@ impl<'a> Search<'a> {
         let len = self.block.data.len();
         let is_sampled = match codec {
             Codec::RansNx16(_) | Codec::Rans4x8(_) => self.expects_tokeniser,
-            // It nearly always wins on read names, and a sample hides the duplicates that it finds.
-            Codec::Tokeniser(_) => !self.expects_tokeniser,
+            // It nearly always wins on read names. A sample hides the duplicates that it finds, and takes much of the
+            // time of a longer block.
+            Codec::Tokeniser(_) => !self.expects_tokeniser && len > 16 * self.sample_len(),
             // Its plan takes a sample of its own.
             Codec::Fqzcomp => false,
             Codec::Range(_) if len > 3 * RANGE_SAMPLE_LEN => return Some((None, self.range_size(codec)?)),

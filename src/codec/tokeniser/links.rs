@@ -1,5 +1,7 @@
 //! Chooses the earlier name that each name is compared with, and how each column uses the comparison.
 
+use std::cell::RefCell;
+use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use super::columns::{Column, Token};
@@ -182,7 +184,12 @@ struct Judge<'a> {
     stride: usize,
     /// For each column and sampled row, the bits of the token's value when it is spelled out.
     literal_bits: Vec<Vec<f32>>,
+    /// For each kind and step, a count of tokens and their bits. All zero between uses.
+    groups: RefCell<Vec<[(u32, f32); FAR + 1]>>,
 }
+
+/// No mode has a delta this large.
+const FAR: usize = 256;
 
 /// The bits that each byte value takes.
 fn byte_costs(bytes: impl Iterator<Item = u8>) -> [f32; 256] {
@@ -218,7 +225,8 @@ impl<'a> Judge<'a> {
             };
             sampled().map(bits).collect()
         };
-        Self { columns, rows, judged, stride, literal_bits: columns.iter().map(literal_bits).collect() }
+        let groups = RefCell::new(vec![[(0, 0.0); _]; KINDS]);
+        Self { columns, rows, judged, stride, literal_bits: columns.iter().map(literal_bits).collect(), groups }
     }
 
     fn compare(&self, rule: Rule, links: Vec<Link>) -> Comparison {
@@ -250,37 +258,33 @@ impl<'a> Judge<'a> {
     fn best_mode(&self, column: &Column<'_>, literal_bits: &[f32], links: &[Link]) -> (Mode, f64) {
         // Every mode treats alike the tokens of one kind that are the same step above their counterparts, so those are
         // counted together; the last step stands for all that are too far or not comparable.
-        const FAR: usize = 256;
-        let mut kinds = [0u32; KINDS];
-        let mut near: Vec<(Kind, [(u32, f32); FAR])> = Vec::new();
-        let mut far_bits = 0.0;
+        let mut groups = self.groups.borrow_mut();
+        let mut used = Vec::new();
         for ((token, link), &bits) in column.tokens.iter().zip(links).step_by(self.stride).zip(literal_bits) {
             let earlier = link.token(column);
-            let step = token.value.wrapping_sub(earlier.value) as usize;
-            if step < FAR && (token.kind, token.width) == (earlier.kind, earlier.width) {
-                let group = near.iter().position(|(kind, _)| *kind == token.kind).unwrap_or_else(|| {
-                    near.push((token.kind, [(0, 0.0); FAR]));
-                    near.len() - 1
-                });
-                let (count, sum) = &mut near[group].1[step];
-                (*count, *sum) = (*count + 1, *sum + bits);
-            } else {
-                kinds[token.kind as usize] += 1;
-                far_bits += bits;
+            let step = (token.value.wrapping_sub(earlier.value) as usize).min(FAR);
+            let step = select_unpredictable((token.kind == earlier.kind) & (token.width == earlier.width), step, FAR);
+            let (count, sum) = &mut groups[token.kind as usize][step];
+            if *count == 0 {
+                used.push((token.kind, step));
             }
+            (*count, *sum) = (*count + 1, *sum + bits);
         }
+        let used: Vec<_> = used
+            .into_iter()
+            .map(|(kind, step)| (kind, step, std::mem::take(&mut groups[kind as usize][step])))
+            .collect();
+
         let bits = |mode: Mode| {
-            let (mut kinds, mut deltas, mut literal) = (kinds, [0; FAR], far_bits);
-            for (kind, steps) in &near {
-                let token = |value: usize| Token { kind: *kind, width: 0, value: value as u32 };
-                for (step, &(count, bits)) in steps.iter().enumerate().filter(|(_, (count, _))| *count > 0) {
-                    let coded = mode.kind(token(step), token(0));
-                    kinds[coded as usize] += count;
-                    match coded {
-                        Kind::Match => {}
-                        Kind::Delta | Kind::PaddedDelta => deltas[step] += count,
-                        _ => literal += bits,
-                    }
+            let (mut kinds, mut deltas, mut literal) = ([0; KINDS], Vec::new(), 0.0);
+            for &(kind, step, (count, bits)) in &used {
+                let token = |value: usize| Token { kind, width: 0, value: value as u32 };
+                let coded = mode.kind(token(step), token(0));
+                kinds[coded as usize] += count;
+                match coded {
+                    Kind::Match => {}
+                    Kind::Delta | Kind::PaddedDelta => deltas.push(count),
+                    _ => literal += bits,
                 }
             }
             // Spelling a token out takes time even where it takes no bits.
