@@ -30,7 +30,7 @@ pub(super) struct SharedIndex {
 
 impl<R: Read + Seek> Reader<R> {
     /// Starts over with the records that overlap `region`. With an index, only what it names is read; with none, the
-    /// file is read through, and there is a warning. It adds [`Fields::CIGAR`] to the fields read.
+    /// file is read through, and there is a warning. It adds [`crate::Fields::CIGAR`] to the fields read.
     ///
     /// ```
     /// use cramkit::{Reader, Region};
