@@ -96,7 +96,7 @@ def race(ways: dict[str, Callable[[], object]], runs: int) -> None:
 
 def filtering(files: Files, runs: int) -> None:
     cram, reference = files.cram, files.reference
-    theirs, ours = cram.with_name("theirs.cram"), cram.with_name("ours.cram")
+    theirs, ours, masked = (cram.with_name(f"{name}.cram") for name in ("theirs", "ours", "masked"))
 
     def by_pysam(source: Path) -> None:
         with (
@@ -112,15 +112,22 @@ def filtering(files: Files, runs: int) -> None:
         with cramkit.Writer(ours, cramkit.Reader(source).header, reference=reference, threads=threads) as writer:
             writer.write(reads.filter(polars.col("mapping_quality") >= LEAST_MAPPING_QUALITY))
 
+    def by_mask(source: Path, threads: int | None) -> None:
+        mask = cramkit.scan(source, threads=threads).select(polars.col("mapping_quality") >= LEAST_MAPPING_QUALITY)
+        cramkit.convert(source, masked, mask=mask, reference=reference, threads=threads)
+
     for kind, source in ("CRAM", cram), ("BAM", files.bam):
         ways: dict[str, Callable[[], object]] = {
             f"pysam loop, {kind} to CRAM": partial(by_pysam, source),
             "`scan`, `filter` and `Writer`, one thread": partial(by_cramkit, source, 1),
             "`scan`, `filter` and `Writer`": partial(by_cramkit, source, None),
+            "`convert` with `mask=`, one thread": partial(by_mask, source, 1),
+            "`convert` with `mask=`": partial(by_mask, source, None),
         }
         race(ways, runs)
-        if not cramkit.Reader(ours).to_arrow().equals(cramkit.Reader(theirs).to_arrow()):
-            raise SystemExit("the two filters keep different records")
+        expected = cramkit.Reader(theirs).to_arrow()
+        if not all(cramkit.Reader(path).to_arrow().equals(expected) for path in (ours, masked)):
+            raise SystemExit("the filters keep different records")
 
 
 def counting(files: Files, runs: int) -> None:

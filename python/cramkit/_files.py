@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Literal
 
 from . import _native
 from ._arguments import Format, Names, Options, Path, Source, Target, destination, names, one_or_two, resources
+from ._tables import Mask, column
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -18,6 +19,7 @@ def convert(
     *,
     reference: Path | None = None,
     region: Names | None = None,
+    mask: Mask | None = None,
     format: Format | None = None,
     write_index: bool = False,
     add_pg: bool = True,
@@ -25,13 +27,15 @@ def convert(
     trusted: bool = False,
     **options: Unpack[Options],
 ) -> int:
-    """Converts between SAM, BAM and CRAM, and returns the number of records.
+    """Converts between SAM, BAM and CRAM, and returns the number of records written.
 
     A path appears only when it is complete. A file object is flushed and left open.
 
     Args:
         reference: The FASTA file that the reads were aligned to.
         region: Only records that overlap one of these, written as for samtools: `"chr1:100-200"`.
+        mask: Only records whose value is true. It has a boolean for each record of the file, or of `region`, in order:
+            a series, an array, a list, or a table or lazy frame of one column. An array or a list needs pyarrow.
         format: The output's format. The default is what its name ends in.
         write_index: Also write `dst` + `.crai`, or `.bai` for BAM. The records must be sorted.
         add_pg: Add a `@PG` line to the header.
@@ -60,7 +64,8 @@ def convert(
         bin_qualities: Round qualities to Illumina's eight levels.
     """
     output = destination("convert", dst, format, write_index, add_pg, options)
-    return _native.convert(src, output, resources(reference, threads, trusted), names(region))
+    booleans = None if mask is None else column(mask)
+    return _native.convert(src, output, resources(reference, threads, trusted), names(region), booleans)
 
 
 def sort(

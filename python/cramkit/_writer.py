@@ -4,21 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from types import TracebackType
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 from . import _native
 from ._arguments import Format, Options, Path, Target, destination, resources
 from ._errors import OptionsError
 from ._reader import Reader
 from ._record import Record, Tags
+from ._tables import ArrowStream, table
 
 if TYPE_CHECKING:
     import polars
     from typing_extensions import Unpack
-
-
-class ArrowStream(Protocol):
-    def __arrow_c_stream__(self, requested_schema: Any = None) -> object: ...
 
 
 class Writer:
@@ -65,12 +62,8 @@ class Writer:
                 self._native.write_row(_attributes(rows))
             elif isinstance(rows, Reader):
                 self._native.write_batches(rows._scan.batches())
-            elif type(rows).__module__.startswith("polars.") and hasattr(rows, "lazy"):
-                self._native.write_stream(_Exported(_from_polars(rows)))
-            elif hasattr(rows, "__arrow_c_stream__"):
-                self._native.write_stream(_Exported(rows))
             else:
-                raise TypeError(f"expected a cramkit.Record or a table that Arrow can read, not {type(rows).__name__}")
+                self._native.write_stream(table(rows, "a cramkit.Record"))
         except BaseException:
             self._discard()
             raise
@@ -102,20 +95,6 @@ class Writer:
             self._discard()
 
 
-class _Exported:
-    """A table's stream, asked for before the compiled module is entered.
-
-    Exporting may run a query that lets go of the GIL and pulls from a `Reader`. Inside a call of the compiled module,
-    that reader would take the GIL to be still held, and crash.
-    """
-
-    def __init__(self, table: ArrowStream) -> None:
-        self._stream = table.__arrow_c_stream__()
-
-    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
-        return self._stream
-
-
 def _attributes(record: Record) -> dict[str, Any]:
     row = vars(record)
     tags = row.get("tags")
@@ -124,11 +103,3 @@ def _attributes(record: Record) -> dict[str, Any]:
     if isinstance(tags, Mapping):
         return {**tags, **{name: value for name, value in row.items() if name != "tags"}}
     return row
-
-
-def _from_polars(frame: Any) -> Any:
-    import polars
-
-    # Polars exports a column of nothing but nulls in a form that Arrow's Rust library refuses.
-    frame = frame.cast({polars.Null: polars.Int8})
-    return frame.collect_batches() if isinstance(frame, polars.LazyFrame) else frame

@@ -10,6 +10,7 @@ use pyo3::prelude::*;
 
 use crate::call::{check_signals, run, warn};
 use crate::fastq::verify_text;
+use crate::mask::Mask;
 use crate::settings::{Encoding, Place, Resources, open_regions, stamped};
 use crate::streams::{Output, Source, Target};
 
@@ -72,13 +73,20 @@ pub fn convert(
     destination: Destination,
     resources: &Resources,
     regions: Option<Vec<Place>>,
+    mask: Option<&Bound<PyAny>>,
 ) -> PyResult<u64> {
+    let mut mask = mask.map(Mask::new).transpose()?;
     let (records, warnings) = run(py, || {
         let command = destination.command.clone();
         let mut writer = destination.start(resources, source.name())?;
         for_both!(open_regions(&source, resources.reader(), regions.as_deref(), None)?, mut reader => {
             writer.write_header(&stamped(reader.header(), command.as_deref())?)?;
-            let records = transfer(|| reader.read_batch(), |batch| writer.write_batch(batch))?;
+            let next = || match (reader.read_batch()?, &mut mask) {
+                (Some(batch), Some(mask)) => mask.filter(&batch).map(Some),
+                (batch, _) => Ok(batch),
+            };
+            let records = transfer(next, |batch| writer.write_batch(batch))?;
+            mask.map_or(Ok(()), Mask::finish)?;
             Ok((records, [reader.warnings(), finish(writer)?].concat()))
         })
     })?;

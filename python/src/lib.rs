@@ -4,6 +4,7 @@ mod analysis;
 mod call;
 mod fastq;
 mod files;
+mod mask;
 mod scan;
 mod settings;
 mod splits;

@@ -7,6 +7,8 @@ import os
 import pickle
 import zlib
 
+import duckdb
+import polars
 import pysam
 import pytest
 
@@ -176,3 +178,46 @@ def test_trusted_lifts_the_limit_on_what_a_container_declares(tmp_path):
             read(cram)
         with pytest.raises(cramkit.InvalidDataError, match="gzip"):
             read(cram, trusted=True)
+
+
+MASKS = {
+    "list": lambda frame: frame.collect().to_series().to_list(),
+    "numpy": lambda frame: frame.collect().to_series().to_numpy(),
+    "pandas": lambda frame: frame.collect().to_pandas().iloc[:, 0].rename(index=str),
+    "polars": lambda frame: frame.collect().to_series(),
+    "lazy": lambda frame: frame,
+    "pyarrow": lambda frame: frame.collect().to_arrow().column(0),
+    "duckdb": lambda frame: duckdb.from_arrow(frame.collect().to_arrow()),
+}
+
+
+@pytest.mark.parametrize("kind", MASKS)
+def test_a_mask_keeps_whole_records(data, tmp_path, kind):
+    # Half of the reads have no XS, and so a null in the mask.
+    test = polars.col("XS") > 30_000 if kind != "numpy" else (polars.col("XS") > 30_000).fill_null(False)
+    mask = MASKS[kind](cramkit.scan(data.cram, columns="XS:i").select(test))
+    wanted = [line for line in data.lines if "XS:i:" in line and int(line.split("XS:i:")[1].split()[0]) > 30_000]
+    assert cramkit.convert(data.cram, tmp_path / "out.bam", reference=data.fa, mask=mask) == len(wanted) > 0
+    assert pysam.view(str(tmp_path / "out.bam")).splitlines() == wanted
+
+
+def test_a_mask_counts_within_the_region(data, tmp_path, overlapping):
+    names = [row["name"] for row in overlapping("chr2", 1000, 3000)]
+    mask = [number % 3 == 0 for number in range(len(names))]
+    cramkit.convert(data.cram, tmp_path / "out.bam", reference=data.fa, region="chr2:1000-3000", mask=mask)
+    assert [record.name for record in cramkit.Reader(tmp_path / "out.bam")] == names[::3]
+
+
+def test_a_mask_that_does_not_fit_leaves_no_file(data, tmp_path):
+    count = len(data.lines)
+    for mask, error, message in [
+        ([], cramkit.OptionsError, "mask has 0 values"),
+        ([True] * (count - 1), cramkit.OptionsError, f"mask has {count - 1} values"),
+        ([True] * (count + 1), cramkit.OptionsError, f"more values than the {count} records"),
+        ([1] * count, cramkit.OptionsError, "one column of booleans"),
+        (polars.DataFrame({"a": [True] * count, "b": True}), cramkit.OptionsError, "one column of booleans"),
+        (polars.col("flag") > 0, TypeError, "not Expr"),
+    ]:
+        with pytest.raises(error, match=message):
+            cramkit.convert(data.bam, tmp_path / "out.bam", mask=mask)
+        assert not list(tmp_path.iterdir())
