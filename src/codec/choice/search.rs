@@ -12,6 +12,7 @@ use super::price::{self, Stage};
 use super::probe::Parse;
 use super::{Codec, Effort, Shape};
 use crate::codec::Level;
+use crate::codec::compare::equal_at;
 use crate::codec::histogram::{Histogram, spread_sample};
 use crate::codec::tokeniser::Entropy;
 
@@ -261,6 +262,7 @@ impl<'a> Search<'a> {
             Codec::Fqzcomp if self.block.has_records() || self.block.is_printable() => would_win(0.8 * mark),
             Codec::Fqzcomp => would_win(0.95 * mark),
             Codec::Tokeniser(_) if !self.block.has_short_strings() => false,
+            Codec::Tokeniser(_) if self.has_cheap_runs() => false,
             Codec::Tokeniser(_) => match (self.block.shape, self.block.has_fields()) {
                 (Shape::Strings { .. }, has_fields) => would_win(self.best * if has_fields { 0.62 } else { 0.75 }),
                 (_, true) => would_win(0.3 * mark),
@@ -279,6 +281,13 @@ impl<'a> Search<'a> {
                     && self.has_useful_matches(codec)
             }
         }
+    }
+
+    /// Whether the strings are mostly runs, as a barcode's qualities are, and cost rANS less than naming a duplicate would.
+    fn has_cheap_runs(&self) -> bool {
+        const DUPLICATE_BITS: f64 = 5.0;
+        let (Shape::Runs(strings), text) = (self.block.shape, self.block.middle(1024)) else { return false };
+        2 * equal_at(text, 1) > text.len() && 8.0 * self.mark < DUPLICATE_BITS * strings.len() as f64
     }
 
     /// A hopeful guess at gzip's trial.
