@@ -198,6 +198,8 @@ fn standard_output() -> io::Result<File> {
     return Ok(std::os::fd::AsFd::as_fd(&io::stdout()).try_clone_to_owned()?.into());
     #[cfg(windows)]
     return Ok(std::os::windows::io::AsHandle::as_handle(&io::stdout()).try_clone_to_owned()?.into());
+    #[cfg(not(any(unix, windows)))]
+    return Err(io::Error::new(io::ErrorKind::Unsupported, "this platform has no standard output"));
 }
 
 /// What is the same for every name of one regular file. `standard` is the path that `-` stands for.
