@@ -11,10 +11,10 @@ use super::copies::Copies;
 use super::price::{self, Stage};
 use super::probe::Parse;
 use super::{Codec, Effort, Shape};
-use crate::codec::Level;
 use crate::codec::compare::equal_at;
 use crate::codec::histogram::{Histogram, spread_sample};
 use crate::codec::tokeniser::Entropy;
+use crate::codec::{Level, gzip};
 
 /// No codec's header and trailer leave room for a gain on fewer bytes.
 const MIN_LEN: usize = 6;
@@ -56,6 +56,7 @@ pub(super) fn run(mut block: Block<'_>, allowed: &[Codec]) -> Option<(Codec, Vec
     }
     let level = GZIP_LEVELS[usize::from(block.effort.search_level().get() - 1)];
     let level = if block.effort.is_minor && level == 7 { 6 } else { level };
+    let is_gzip_level_set = block.effort.gzip_level.is_some();
     block.effort.gzip_level.get_or_insert(Level(level));
 
     let mut codecs = allowed.to_vec();
@@ -72,7 +73,14 @@ pub(super) fn run(mut block: Block<'_>, allowed: &[Codec]) -> Option<(Codec, Vec
     }
     let mut search = Search::new(block, &codecs);
     codecs.iter().for_each(|&codec| search.consider(codec));
-    search.finish(codecs.contains(&Codec::Lzma))
+    let has_dear_matches = search.gzip_size.get().is_some_and(|&size| size > search.mark);
+    let (codec, stream) = search.finish(codecs.contains(&Codec::Lzma))?;
+    // gzip has won by long copies alone, and its quickest search takes fewer of the short matches that arise by chance.
+    if codec == Codec::Gzip && has_dear_matches && !is_gzip_level_set {
+        let quickest = gzip::encode(block.data, Level(1)).ok().filter(|quickest| quickest.len() < stream.len());
+        return Some((codec, quickest.unwrap_or(stream)));
+    }
+    Some((codec, stream))
 }
 
 /// Compresses the block with every codec in each of its modes.

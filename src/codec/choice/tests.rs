@@ -220,3 +220,15 @@ fn short_blocks_of_every_shape_survive_every_level() {
         }
     }
 }
+
+#[test]
+fn copies_of_random_numbers_cost_no_more_than_in_the_quickest_gzip() {
+    let mut below = random(7);
+    for (count, limit) in [(10_500, 200), (14_000, 100), (9000, 1000)] {
+        let once: Vec<u8> = (0..count).flat_map(|_| (below(limit) as u16).to_le_bytes()).collect();
+        let data = once.repeat(3);
+        let (name, stream) = choose(&data, Shape::Words(2), NORMAL, 5);
+        assert_eq!(name, "gzip");
+        assert!(stream.len() <= gzip::encode(&data, Level(1)).unwrap().len(), "{count} numbers below {limit}");
+    }
+}
